@@ -1,0 +1,2 @@
+from algorithms.solving import get, solve
+from algorithms.protocol import *

@@ -1,0 +1,60 @@
+"""A cost that does not depend on the machine."""
+
+import math
+from typing import Any
+
+from problems import Kernel
+from problems.arrays import Array, Axes
+from problems.kernels.base import Columns, Scanner
+
+
+class CountingKernel(Kernel):
+    """Counts the points at which the kernel or K* r is evaluated, with or without derivatives."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+        self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
+        self.evaluations = 0
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._kernel, name)
+
+    def values(self, points: Array) -> Array:
+        self.evaluations += len(points)
+        return self._kernel.values(points)
+
+    def jets(self, points: Array) -> Array:
+        self.evaluations += len(points)
+        return self._kernel.jets(points)
+
+    def columns(self, points: Array, derivatives: bool = False) -> Columns:
+        self.evaluations += len(points)
+        return self._kernel.columns(points, derivatives)
+
+    def apply(self, points: Array, weights: Array) -> Array:
+        self.evaluations += len(points)
+        return self._kernel.apply(points, weights)
+
+    def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        self.evaluations += len(points)
+        return self._kernel.adjoint(vector, points, derivatives)
+
+    def scanner(self, axes: Axes) -> Scanner:
+        scan, nodes = self._kernel.scanner(axes), math.prod(map(len, axes))
+
+        def counted(vector: Array) -> Array:
+            self.evaluations += nodes
+            return scan(vector)
+
+        return counted
+
+    def grid_jets(self, vector: Array, axes: Axes) -> Array:
+        self.evaluations += math.prod(map(len, axes))
+        return self._kernel.grid_jets(vector, axes)
+
+    def third_derivative_bound(
+        self, vector: Array, axes: Axes, half_width: Array
+    ) -> Array | float | None:
+        return self._kernel.third_derivative_bound(vector, axes, half_width)

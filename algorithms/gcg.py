@@ -1,0 +1,26 @@
+"""The generalized conditional gradient method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+
+from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
+from algorithms.parts.iterate import Iterate
+from algorithms.parts.oracle import Oracle, lgcg_step
+from algorithms.protocol import Step
+from problems import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class GCG(PaperMethod):
+    """Generalized conditional gradient: every call is exact. Sublinear."""
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
+        u = Iterate.zero(problem)
+        while True:
+            move, call, _ = lgcg_step(u, inf, oracle, constants)
+            yield oracle.step(u, call.gap, "outer")
+            if call.closes(tol):
+                return
+            u = move.take()

@@ -1,0 +1,26 @@
+"""Lazified generalized conditional gradient (Algorithm 2 of Hnatiuk and Walter)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
+from algorithms.parts.iterate import Iterate
+from algorithms.parts.oracle import Oracle, first_threshold, lgcg_step
+from algorithms.protocol import Step
+from problems import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class LGCG(PaperMethod):
+    """Lazified GCG: any direction that meets a falling threshold will do. Sublinear."""
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
+        u = Iterate.zero(problem)
+        threshold = first_threshold(u)
+        while True:
+            move, call, threshold = lgcg_step(u, threshold, oracle, constants)
+            yield oracle.step(u, call.gap, "outer", threshold)
+            if call.closes(tol):
+                return
+            u = move.take()

@@ -1,0 +1,1 @@
+"""The steps and searches from which the algorithms are assembled."""

@@ -1,0 +1,140 @@
+"""The best weights on a fixed support: CoefficientStep (Algorithm 4 of the paper).
+
+With the signs fixed, the magnitudes w >= 0 solve a smooth problem, whose normal map is
+q - max(q, 0) - excess(max(q, 0)) with excess = sign * p - alpha. Where q is w on the support and
+the excess off it, a semismooth Newton step solves for the atoms with q > 0 and projects. On
+clustered supports that often fails to descend; an active-set step, which stops at the first
+weight that reaches zero, then takes its place and always does.
+"""
+
+import math
+
+import numpy as np
+
+from algorithms.parts.iterate import Iterate
+from algorithms.phases import phase
+from problems.arrays import EPSILON, TINY, Array, Mask
+from problems.gram import Gram
+
+MAX_STALLS, MAX_HALVINGS = 3, 30
+MANY_BLOCKED = 6
+
+
+class _Magnitudes:
+    """The state of one solve. It steps in increments, which keeps tiny corrections exact."""
+
+    def __init__(self, u: Iterate, signs: Array) -> None:
+        self._problem, self._columns, self._signs = u.problem, u.columns, signs
+        self.values, self.prediction = np.abs(u.weights), u.prediction
+        self.excess = signs * u.dual - u.problem.alpha
+        self.mass_bound = u.mass_bound
+        self._gram: Gram | None = None
+        self.noise = 0.0
+
+    def gap(self) -> float:
+        """Phi^u(w)."""
+        violation = float(np.maximum.reduce(self.excess, initial=0.0))
+        return self.mass_bound * violation - float(self.values.dot(self.excess))
+
+    def newton_direction(self, free: Mask) -> Array:
+        problem = self._problem
+        if self._gram is None or not problem.loss.quadratic:
+            self._gram = self._columns.gram(problem.loss.hessian(self.prediction, problem.data))
+            diagonal = self._gram.diagonal()
+            largest = float(np.maximum.reduce(diagonal))
+            self._ridge = 4 * EPSILON * (diagonal + EPSILON * largest) + TINY
+            self.noise = 0.25 * EPSILON * math.sqrt(largest * self.prediction.dot(self.prediction))
+        subset = None if np.count_nonzero(free) == len(free) else free
+        # On a singular matrix the ridge gives a long step along the null space, as it should.
+        for _ in range(MAX_HALVINGS):
+            if solve := self._gram.factor(self._ridge, subset):
+                return self._signs * solve(self._signs * self.excess)
+            self._ridge = 16 * self._ridge
+        raise FloatingPointError("the Gram matrix of the support is not finite")
+
+    def attempt(self, increment: Array) -> bool:
+        """Take the increment if J falls by a fair share of what its slope promises."""
+        problem, change = self._problem, self._columns.apply(self._signs * increment)
+        promised = float(self.excess.dot(increment))
+        bend = problem.loss.bregman(self.prediction, change, problem.data)
+        if not (promised > 0 and bend <= 0.9 * promised):
+            return False
+        self.values, self.prediction = self.values + increment, self.prediction + change
+        self.mass_bound += (bend - promised) / problem.alpha
+        slope = self._columns.adjoint(problem.loss.gradient(self.prediction, problem.data))
+        self.excess = -problem.alpha - self._signs * slope
+        return True
+
+    def semismooth_step(self, direction: Array) -> bool:
+        """Project the Newton step. Damping pays only where it releases many atoms at once."""
+        floor = -self.values
+        while not self.attempt(np.maximum(direction, floor)):
+            direction = 0.25 * direction
+            if np.count_nonzero((direction < floor) & (floor < 0)) < MANY_BLOCKED:
+                return False
+        return True
+
+    def active_set_step(self, direction: Array, free: Mask) -> tuple[bool, bool]:
+        """Whether a step was made, and whether a weight that reached zero cut it short."""
+        while np.count_nonzero(wrong := (direction < 0) & (self.values == 0)):
+            free = free & ~wrong
+            direction = self.newton_direction(free)
+        shares = direction / (self.values + TINY * (1 + np.abs(direction)))
+        first = shares.argmin()
+        blocked = bool(shares[first] < -1)
+        if blocked:
+            direction = np.maximum(direction / -shares[first], -self.values)
+            direction[first] = -self.values[first]
+        for halvings in range(MAX_HALVINGS):
+            if self.attempt(direction):
+                return True, blocked and not halvings
+            direction = 0.5 * direction
+        return False, False
+
+
+@phase("weights")
+def optimise_weights(u: Iterate, signs: Array, accuracy: float) -> tuple[Iterate, float]:
+    """Descend until Phi^u <= accuracy or rounding forbids it. Atoms of weight zero stay in."""
+    state = _Magnitudes(u, signs)
+    gap = best = state.gap()
+    if gap <= accuracy:
+        return u, gap
+    blocked, stalls = False, 0
+    for _ in range(40 + 4 * len(u)):
+        # No atom enters while others are leaving, which rules out zigzags.
+        free = state.values > 0 if blocked else (state.values > 0) | (state.excess > 0)
+        direction, support = state.newton_direction(free), state.values > 0
+        if state.semismooth_step(direction):
+            blocked = False
+        else:
+            was_blocked, (moved, blocked) = blocked, state.active_set_step(direction, free)
+            if not (moved or was_blocked):
+                break
+        gap = state.gap()
+        if gap <= max(accuracy, state.mass_bound * state.noise):
+            break
+        if u.problem.loss.quadratic and gap > 0.9 * best and (support == (state.values > 0)).all():
+            stalls += 1
+            if stalls == MAX_STALLS:
+                break
+        best = min(best, gap)
+    return Iterate(u.problem, u.points, signs * state.values, columns=u.columns), gap
+
+
+def coefficient_step(u: Iterate, accuracy: float) -> tuple[Iterate, float]:
+    """Better weights of the same signs, and their gap Phi^u."""
+    u, gap = optimise_weights(u, np.sign(u.weights), accuracy)
+    return u.restrict(u.weights != 0), gap
+
+
+def insert_and_solve(u: Iterate, points: Array, signs: Array, accuracy: float) -> Iterate:
+    """The best measure, of any allowed signs, on the support and the further points."""
+    problem, signs = u.problem, np.concatenate([np.sign(u.weights), signs])
+    u = u.with_candidates(points)
+    for _ in range(len(u)):
+        u, _ = optimise_weights(u, signs, accuracy)
+        flipped = (u.weights == 0) & (signs * u.dual < -problem.alpha)
+        if problem.nonnegative or not np.count_nonzero(flipped):
+            break
+        signs = np.where(flipped, -signs, signs)
+    return u.restrict(u.weights != 0)

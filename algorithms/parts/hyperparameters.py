@@ -1,0 +1,54 @@
+"""The paper's constants for one run: the algorithm's, else the problem's, else estimates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.parts.search import SEARCHES
+from problems import Constants, Problem
+from problems.arrays import TINY, Array
+from problems.checks import require_choice
+from problems.constants import kernel_bounds
+
+PROBES = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperMethod(Constants):
+    """The parameters that the five methods of the paper share."""
+
+    search: str = "screened"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("search", self.search, SEARCHES)
+
+
+class Hyperparameters:
+    """Estimates keep the proportions of the paper's `heat`, in the units of the problem at hand."""
+
+    def __init__(self, problem: Problem, overrides: Constants) -> None:
+        given = problem.constants.given() | overrides.given()
+        length = float(problem.kernel.length_scale.min())
+        self.unit: Array = problem.kernel.length_scale / length  # balls follow the kernel's shape
+        if not {"kernel_bound", "slope_bound"} <= given.keys():
+            probes = problem.domain.sample(PROBES, np.random.default_rng(0))
+            size, slope = kernel_bounds(problem.kernel, probes)
+            given = {"kernel_bound": size or 1.0, "slope_bound": slope or 1.0} | given
+        self.kernel_bound, self.slope_bound = given["kernel_bound"], given["slope_bound"]
+        self.lipschitz = given.get("lipschitz", problem.loss.lipschitz)
+        self.convexity = given.get("convexity", self.lipschitz)
+        self.curvature = given.get("curvature", 0.05 * problem.alpha / length**2)
+        self.margin = given.get("margin", 0.02 * problem.alpha)
+        self.radius = given.get("radius", 0.045 * length)
+        self.accuracy = given.get("accuracy", 4e-5 * problem.zero_objective + TINY)
+
+        by_weight = self.lipschitz * self.kernel_bound**2
+        typical_weight = float(np.linalg.norm(problem.data)) / self.kernel_bound
+        by_position = self.lipschitz * (typical_weight * self.slope_bound) ** 2
+        self.inverse_hessian_min = given.get("inverse_hessian_min", 0.1 / (by_weight + by_position))
+        self.inverse_hessian_max = given.get("inverse_hessian_max", 4 / by_weight)
+
+    def curvature_bound(self, mass_bound: float) -> float:
+        """C = 4 L M^2 C_K^2."""
+        return 4 * self.lipschitz * (mass_bound * self.kernel_bound) ** 2

@@ -1,0 +1,158 @@
+"""A measure with what algorithms ask about it, each thing computed once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from problems import Measure, Problem
+from problems.arrays import EPSILON, Array, Mask
+from problems.kernels.base import Columns
+
+
+class Iterate:
+    """Treat it as immutable. With `derivatives`, one kernel evaluation serves values and jets."""
+
+    __slots__ = (
+        "_columns",
+        "_dual",
+        "_jets",
+        "_tangents",
+        "mass",
+        "mass_bound",
+        "objective",
+        "points",
+        "prediction",
+        "problem",
+        "residual",
+        "weights",
+    )
+
+    def __init__(
+        self,
+        problem: Problem,
+        points: Array,
+        weights: Array,
+        *,
+        derivatives: bool = False,
+        columns: Columns | None = None,
+        prediction: Array | None = None,
+    ) -> None:
+        self.problem, self.points, self.weights = problem, points, weights
+        self._columns = columns
+        self._tangents: Columns | None = None
+        self._dual: Array | None = None
+        self._jets: Array | None = None
+        if prediction is None:
+            prediction = (self.tangents if derivatives else self.columns).apply(weights)
+        self.prediction: Array = prediction
+        self.residual: Array = -problem.loss.gradient(prediction, problem.data)
+        self.mass = float(np.add.reduce(np.abs(weights)))
+        self.objective = problem.loss.value(prediction, problem.data) + problem.alpha * self.mass
+        self.mass_bound = self.objective / problem.alpha  # the paper's dynamic M
+
+    @classmethod
+    def zero(cls, problem: Problem) -> "Iterate":
+        points = np.empty((0, problem.domain.dimension))
+        return cls(problem, points, np.empty(0), prediction=np.zeros(problem.kernel.size))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.points, self.weights)
+
+    @property
+    def columns(self) -> Columns:
+        if self._columns is None:
+            self._columns = self.problem.kernel.columns(self.points)
+        return self._columns
+
+    @property
+    def tangents(self) -> Columns:
+        if self._tangents is None:
+            self._tangents = self.problem.kernel.columns(self.points, True)
+        return self._tangents
+
+    @property
+    def dual(self) -> Array:
+        """p at the atoms."""
+        if self._dual is None:
+            has_jets = self._tangents is not None
+            self._dual = self.jets[:, 0] if has_jets else self.columns.adjoint(self.residual)
+        return self._dual
+
+    @property
+    def jets(self) -> Array:
+        """p with its derivatives at the atoms."""
+        if self._jets is None:
+            self._jets = self.tangents.adjoint(self.residual)
+        return self._jets
+
+    @property
+    def slack(self) -> float:
+        """alpha |u| - <p, u>: the part of the gap that is due to the weights."""
+        return self.problem.alpha * self.mass - float(self.residual.dot(self.prediction))
+
+    def gap(self, height: float) -> float:
+        """The duality gap, if `height` is sup |p|."""
+        return max(self.mass_bound * max(height - self.problem.alpha, 0.0) + self.slack, 0.0)
+
+    @property
+    def rounding(self) -> float:
+        """The error to allow for in a change of J."""
+        sizes = self.residual.dot(self.residual) * self.prediction.dot(self.prediction)
+        return 8 * EPSILON * (math.sqrt(sizes) + self.problem.alpha * self.mass)
+
+    def rise_to(self, other: "Iterate") -> float:
+        """J(other) - J(self), free of the rounding error of the loss's own value."""
+        problem, change = self.problem, other.prediction - self.prediction
+        return (
+            problem.alpha * (other.mass - self.mass)
+            - float(self.residual.dot(change))
+            + problem.loss.bregman(self.prediction, change, problem.data)
+        )
+
+    def restrict(self, kept: Mask) -> "Iterate":
+        if np.count_nonzero(kept) == len(kept):
+            return self
+        return Iterate(self.problem, self.points[kept], self.weights[kept])
+
+    def with_candidates(self, points: Array) -> "Iterate":
+        """The same measure with further atoms of weight zero."""
+        weights = np.concatenate([self.weights, np.zeros(len(points))])
+        points = np.concatenate([self.points, points])
+        return Iterate(self.problem, points, weights, prediction=self.prediction)
+
+
+class Move(NamedTuple):
+    """The step from u to (1 - size) u + size v, where v has `weights` at `points`."""
+
+    start: Iterate
+    points: Array
+    weights: Array
+    size: float
+
+    def rise(self) -> float:
+        """The change of J, accurate even for a size far under the rounding error of the weights."""
+        u, problem = self.start, self.start.problem
+        direction = problem.kernel.columns(self.points).apply(self.weights) - u.prediction
+        slope = problem.alpha * (float(np.abs(self.weights).sum()) - u.mass)
+        slope -= float(u.residual.dot(direction))
+        bend = problem.loss.bregman(u.prediction, self.size * direction, problem.data)
+        return self.size * slope + bend
+
+    def take(self) -> Iterate:
+        """Tiny new atoms are kept: their places and signs are what the next step needs."""
+        u, problem = self.start, self.start.problem
+        weights, added, points = (1 - self.size) * u.weights, self.size * self.weights, self.points
+        prediction = (1 - self.size) * u.prediction + problem.kernel.columns(points).apply(added)
+        new, old = np.logical_and.reduce(points[:, None] == u.points, axis=2).nonzero()
+        if len(new):
+            np.add.at(weights, old, added[new])
+            added[new] = 0
+        points, weights = np.concatenate([u.points, points]), np.concatenate([weights, added])
+        if np.count_nonzero(weights) < len(weights):
+            points, weights = points[weights != 0], weights[weights != 0]
+        return Iterate(problem, points, weights, prediction=prediction)

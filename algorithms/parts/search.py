@@ -1,0 +1,179 @@
+"""Three searches for max |p|.
+
+Each takes a `level`. It may end early on any point where |p| reaches that level, which makes the
+call lazy; otherwise it returns the global maximum.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from algorithms.parts.iterate import Iterate
+from algorithms.parts.support import leaders
+from algorithms.protocol import Unsupported
+from problems import Problem
+from problems.arrays import Array, mesh, solve_each, split_jets
+from problems.ascent import Peaks, ascend, hold_bounds
+from problems.bounding import bound_supremum
+from problems.grid import MAX_GRID_DIMENSION, Grid
+
+NEWTON_STEPS = 5
+MULTISTART_NODES = {1: 600, 2: 100, 3: 22}
+RANDOM_STARTS = 10_000
+CLOUD, CLOUD_STARTS, THOROUGH_CLOUD_STARTS = 2048, 24, 192
+
+
+class Found(NamedTuple):
+    """A point (d,), p there, and |p| there (p itself for nonnegative weights)."""
+
+    point: Array
+    dual: float
+    height: float
+
+
+class Search(Protocol):
+    def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found: ...
+
+
+def highest(problem: Problem, peaks: Peaks) -> Found:
+    heights = problem.height(peaks.dual)
+    top = heights.argmax()
+    return Found(peaks.points[top], float(peaks.dual[top]), float(heights[top]))
+
+
+def precision_for(u: Iterate, tol: float) -> float:
+    """How well sup |p| must be known for the gap to be known to a hundredth of tol."""
+    return 0.01 * tol / u.mass_bound if u.mass_bound else u.problem.alpha
+
+
+def newton_points(problem: Problem, points: Array, jets: Array) -> Array:
+    """One plain Newton step towards a critical point of p, with active bounds held."""
+    signed = jets * problem.signs(jets[:, 0])[:, None]
+    _, gradients, hessians = split_jets(signed, problem.domain.dimension)
+    hold_bounds(problem.domain, points, gradients, hessians)
+    return problem.domain.project(points - solve_each(hessians, gradients))
+
+
+class _Cloud:
+    """Stands in for a grid in high dimensions: the best of a fixed random sample."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._points = problem.domain.sample(CLOUD, np.random.default_rng(1))
+        self._columns = problem.kernel.columns(self._points)
+
+    def peaks(self, residual: Array, count: int) -> Peaks:
+        dual = self._columns.adjoint(residual)
+        best = np.argpartition(-self._problem.height(dual), count)[:count]
+        return Peaks(self._points[best], dual[best])
+
+
+class Screened:
+    """Known points first; then a scan, and Newton's method from the scan's high peaks only."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self._problem, self._tol = problem, tol
+        self.has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
+        self._screen = Grid(problem) if self.has_grid else _Cloud(problem)
+        self._maxima = np.empty((0, problem.domain.dimension))
+
+    def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
+        problem = self._problem
+        if level < np.inf:
+            for known in (hints, Peaks(u.points, u.dual)):
+                if known and len(known.dual) and (found := highest(problem, known)).height >= level:
+                    return found
+            if len(self._maxima):
+                cached = Peaks(self._maxima, problem.kernel.adjoint(u.residual, self._maxima))
+                if (found := highest(problem, cached)).height >= level:
+                    return found
+        return highest(problem, self.maxima(u, self.scan(u), level))
+
+    def scan(self, u: Iterate, share: float = 0.9) -> Peaks:
+        """Rough peaks that may exceed alpha and `share` of the highest."""
+        if isinstance(self._screen, Grid):
+            return self._screen.peaks(u.residual, self._problem.alpha, share)
+        return self._screen.peaks(u.residual, CLOUD_STARTS)
+
+    def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:
+        """The local maxima above the rough peaks. Before it shows u optimal, it looks harder."""
+        problem, precision = self._problem, precision_for(u, self._tol)
+        peaks = ascend(problem, u.residual, self._warm(rough.points), precision, level)
+        if u.gap(highest(problem, peaks).height) <= self._tol:
+            starts = np.concatenate([peaks.points, self._further_starts(u)])
+            peaks = ascend(problem, u.residual, starts, precision)
+        self._maxima = peaks.points if self.has_grid else self._distinct(peaks)
+        return peaks
+
+    def _warm(self, starts: Array) -> Array:
+        """Swap starts for the last call's maxima next to them, from which Newton needs a step."""
+        if not isinstance(self._screen, Grid):
+            return np.concatenate([starts, self._maxima])
+        if not 0 < len(self._maxima) * len(starts) <= 4096:
+            return starts
+        distances = self._problem.domain.distances(starts, self._maxima, self._screen.spacing)
+        near = distances.min(axis=1, keepdims=True) < 0.5
+        return np.where(near, self._maxima[distances.argmin(axis=1)], starts)
+
+    def _further_starts(self, u: Iterate) -> Array:
+        """Maxima that the screen cannot tell apart lie next to atoms."""
+        if isinstance(self._screen, Grid):
+            return np.concatenate([u.points, self._screen.peaks(u.residual, self._problem.alpha)[0]])
+        return np.concatenate([u.points, self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS)[0]])
+
+    def _distinct(self, peaks: Peaks) -> Array:
+        problem = self._problem
+        heights = problem.height(peaks.dual)
+        leader = leaders(problem.domain, peaks.points, heights, 0.01, problem.kernel.length_scale)
+        return peaks.points[(leader == np.arange(len(leader))) & (heights > 0.8 * problem.alpha)]
+
+
+class Multistart:
+    """The paper's: five Newton steps from the support and from every node of a grid, batched."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self._problem, domain = problem, problem.domain
+        if domain.dimension <= MAX_GRID_DIMENSION:
+            resolving = np.ceil(2 * domain.width / problem.kernel.length_scale)
+            self._nodes = mesh(domain.axes(np.maximum(MULTISTART_NODES[domain.dimension], resolving)))
+        else:
+            self._nodes = domain.sample(RANDOM_STARTS, np.random.default_rng(1))
+
+    def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
+        problem = self._problem
+        if hints and len(hints.dual) and (found := highest(problem, hints)).height >= level:
+            return found
+        points, best = np.concatenate([self._nodes, u.points]), Found(self._nodes[0], 0.0, -np.inf)
+        for step in range(NEWTON_STEPS + 1):
+            last = step == NEWTON_STEPS
+            jets = problem.kernel.adjoint(u.residual, points, not last)
+            found = highest(problem, Peaks(points, jets if last else jets[:, 0]))
+            best = found if found.height > best.height else best
+            if last or best.height >= level:
+                break
+            points = newton_points(problem, points, jets)
+        return best
+
+
+class Certified:
+    """Branch and bound, so that an exact call is a proof."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self._problem, self._tol = problem, tol
+
+    def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
+        problem, precision = self._problem, precision_for(u, self._tol)
+        if hints and len(hints.dual) and (found := highest(problem, hints)).height >= level:
+            return found
+        supremum = bound_supremum(problem, u.residual, precision, problem.alpha, enough=level)
+        if supremum is None:
+            raise Unsupported("the certified search needs a kernel with a third-derivative bound")
+        return highest(problem, Peaks(supremum.point[None], np.array([supremum.dual])))
+
+
+SEARCHES: dict[str, Callable[[Problem, float], Search]] = {
+    "screened": Screened,
+    "multistart": Multistart,
+    "certified": Certified,
+}

@@ -1,0 +1,29 @@
+"""The primal-dual active point method of Pieper and Walter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.parts.coefficients import insert_and_solve
+from algorithms.parts.hyperparameters import PaperMethod
+from algorithms.parts.iterate import Iterate
+from algorithms.parts.oracle import Oracle
+from algorithms.protocol import Step
+from problems import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class PDAP(PaperMethod):
+    """Primal-dual active point: insert the maximum of |p|, then solve for the weights. Linear."""
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        oracle, u = Oracle(problem, self.search, tol), Iterate.zero(problem)
+        while True:
+            call = oracle.call(u)
+            yield oracle.step(u, call.gap, "outer")
+            if call.closes(tol):
+                return
+            previous, u = u, insert_and_solve(u, call.points, call.signs, accuracy=0.05 * tol)
+            if np.array_equal(u.weights, previous.weights):  # tol is under the rounding error
+                return

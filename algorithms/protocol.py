@@ -1,0 +1,32 @@
+"""What an algorithm is, and what it yields."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from problems import Measure, Problem
+
+
+@dataclass(frozen=True)
+class Step:
+    """One iterate. `gap` is the algorithm's own value of its gap; at most tol claims to be done.
+
+    The call counts are running totals. `threshold` is the lazy threshold, and `kind` a short label.
+    """
+
+    measure: Measure
+    gap: float | None = None
+    lazy_calls: int = 0
+    exact_calls: int = 0
+    threshold: float | None = None
+    kind: str = ""
+
+
+class Algorithm(Protocol):
+    """A generator of steps. The driver owns the clock and the budgets, and judges the result."""
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]: ...
+
+
+class Unsupported(Exception):
+    """Raised by `iterate` to declare that the algorithm does not apply to the problem."""

@@ -1,0 +1,27 @@
+"""What is solved: min F(Ku) + alpha |u| over measures, and proofs of how well."""
+
+from problems.certificate import Certificate, certify, zero_threshold
+from problems.checks import InputError
+from problems.constants import Constants
+from problems.domain import Domain
+from problems.instances import get
+from problems.kernels.base import Kernel
+from problems.loss import Loss, PseudoHuberLoss, SquaredLoss
+from problems.measure import Measure
+from problems.problem import Problem
+
+__all__ = [
+    "Certificate",
+    "Constants",
+    "Domain",
+    "InputError",
+    "Kernel",
+    "Loss",
+    "Measure",
+    "Problem",
+    "PseudoHuberLoss",
+    "SquaredLoss",
+    "certify",
+    "get",
+    "zero_threshold",
+]

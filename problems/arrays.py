@@ -1,0 +1,55 @@
+"""Array types, and the layout of derivatives.
+
+A *jet* lists a function's value, gradient and row-major Hessian: 1 + d + d*d numbers.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Axes: TypeAlias = Sequence[Array]
+
+EPSILON = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)
+
+
+def split_jets(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
+    """Views of the values (n,), gradients (n, d) and Hessians (n, d, d)."""
+    hessians = jets[:, 1 + dimension :].reshape(len(jets), dimension, dimension)
+    return jets[:, 0], jets[:, 1 : 1 + dimension], hessians
+
+
+def jet_scaling(factors: Array) -> Array:
+    """What each entry of a jet is multiplied by when the axes are stretched by `factors`."""
+    return np.concatenate([[1.0], factors, (factors[:, None] * factors).ravel()])
+
+
+def mesh(axes: Axes) -> Array:
+    """The nodes (n, d) of a tensor grid, the last axis running fastest."""
+    if len(axes) == 1:
+        return axes[0][:, None]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+def solve_each(matrices: Array, vectors: Array) -> Array:
+    """Solve n small symmetric systems (n, d, d), (n, d); a singular one gives zero."""
+    dimension = vectors.shape[1]
+    if dimension > 2:
+        singular = np.linalg.det(matrices) == 0
+        regular = np.where(singular[:, None, None], np.eye(dimension), matrices)
+        solutions = np.linalg.solve(regular, vectors[:, :, None])[:, :, 0]
+        return np.where(singular[:, None], 0.0, solutions)
+    if dimension == 1:
+        determinants, numerators = matrices[:, 0, 0], vectors.T
+    else:
+        # Cramer's rule: LAPACK's cost for each matrix would dominate a large batch.
+        a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+        x, y = vectors.T
+        determinants, numerators = a * c - b * b, np.array([c * x - b * y, a * y - b * x])
+    solutions = numerators / np.where(np.abs(determinants) > 1e-200, determinants, np.inf)
+    return solutions.T

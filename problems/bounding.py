@@ -1,0 +1,109 @@
+"""Branch and bound for sup |p|, on second-order Taylor models with a bounded remainder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.arrays import EPSILON, TINY, Array, jet_scaling, mesh, solve_each, split_jets
+from problems.grid import MAX_GRID_DIMENSION
+from problems.problem import Problem
+
+MAX_CELLS = 2_000_000  # beyond the first grid
+CELLS_PER_LENGTH = 1.5
+SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
+
+
+@dataclass(frozen=True)
+class Supremum:
+    """The highest point found, p there, and a bound on the height everywhere."""
+
+    point: Array
+    dual: float
+    bound: float
+    proved: bool
+    cells: int
+
+
+def _model_maxima(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
+    """For quadratics on [-1, 1]^d: upper bounds, good points, and the values there."""
+    values, gradients, hessians = split_jets(jets, dimension)
+    # Moving off-diagonal entries to the diagonal gives a majorant that separates by axis.
+    diagonal = hessians.diagonal(axis1=1, axis2=2)
+    bends = diagonal - np.abs(diagonal) + np.einsum("nij->ni", np.abs(hessians))
+    slopes = np.abs(gradients) + TINY
+    moves = slopes / np.maximum(-bends, slopes)
+    upper = values + np.einsum("ni,ni->n", moves, slopes + 0.5 * bends * moves)
+    moves = np.copysign(moves, gradients)
+
+    if dimension > 1:
+        # A concave model lies under its tangent planes, and the one at its vertex is level.
+        concave = hessians[:, 0, 0] < 0
+        concave &= hessians[:, 0, 0] * hessians[:, 1, 1] > hessians[:, 0, 1] ** 2
+        if dimension == 3:
+            concave &= np.linalg.det(hessians) < 0
+        moves = np.where(concave[:, None], np.clip(solve_each(hessians, -gradients), -1, 1), moves)
+    turns = np.einsum("nij,nj->ni", hessians, moves)
+    reached = values + np.einsum("ni,ni->n", moves, gradients + 0.5 * turns)
+    if dimension > 1:
+        tilts = gradients + turns
+        tangent = reached + np.einsum("ni->n", np.abs(tilts) - tilts * moves)
+        upper = np.where(concave, np.minimum(upper, tangent), upper)
+    return upper, moves, reached
+
+
+def bound_supremum(
+    problem: Problem, residual: Array, precision: float, floor: float = 0.0, enough: float = np.inf
+) -> Supremum | None:
+    """Bound the height of K* residual to `precision`, or None if the kernel allows no proof.
+
+    Heights under `floor` are not resolved. If the cells run out, or a point is high `enough`, the
+    search ends early and the result is not `proved`.
+    """
+    kernel, domain = problem.kernel, problem.domain
+    dimension = domain.dimension
+    if dimension > MAX_GRID_DIMENSION:
+        return None
+    counts = np.maximum(np.ceil(CELLS_PER_LENGTH * domain.width / kernel.length_scale), 8)
+    half = domain.width / (2 * counts)
+    axes = [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)]
+    third = kernel.third_derivative_bound(residual, axes, half)
+    if third is None:
+        return None
+    centres, jets = mesh(axes), kernel.grid_jets(residual, axes)
+    remainders = np.broadcast_to(np.ravel(third) / 6, len(centres))
+    best, point, bound, cells = -np.inf, centres[0], -np.inf, len(centres)
+    limit = cells + MAX_CELLS
+
+    while True:
+        jets = jets * jet_scaling(half)
+        # First-order reasoning settles most cells, at a fraction of the cost of the models.
+        heights = problem.height(jets[:, 0])
+        crude = heights + np.abs(jets[:, 1:]).sum(axis=1) + remainders
+        near = crude >= min(max(floor, best, heights.max()), crude.max())
+        bound = max(bound, crude.max(where=~near, initial=-np.inf))
+        centres, jets, remainders = centres[near], jets[near], remainders[near]
+
+        upper, moves, reached = _model_maxima(jets * problem.signs(jets[:, 0])[:, None], dimension)
+        if not problem.nonnegative:  # p may also change its sign within the cell
+            upper = np.maximum(upper, np.abs(jets[:, 1:]).sum(axis=1) - np.abs(jets[:, 0]))
+        upper, reached = upper + remainders, reached - remainders
+        top = reached.argmax()
+        if reached[top] > best:
+            best, point = reached[top], centres[top] + moves[top] * half
+        level = max(best, floor)
+        undecided = upper > level + precision + 4 * EPSILON * abs(level)
+        bound = max(bound, upper.max(where=~undecided, initial=-np.inf))
+        count = np.count_nonzero(undecided)
+        parts = next((k for k in (8, 4) if count * k**dimension <= SMALL_LEVEL), 2)
+        if not count or best >= enough or cells + count * parts**dimension > limit:
+            point = domain.project(point[None])
+            dual = float(kernel.adjoint(residual, point)[0])
+            proved = not count and bool(np.isfinite(upper).all())
+            return Supremum(point[0], dual, float(max(bound, best)), proved, cells)
+
+        half = half / parts
+        offsets = mesh([np.arange(1.0 - parts, parts, 2)] * dimension) * half
+        centres = (centres[undecided, None] + offsets).reshape(-1, dimension)
+        remainders = np.repeat(remainders[undecided] / parts**3, len(offsets))
+        jets = kernel.adjoint(residual, centres, True)
+        cells += len(centres)

@@ -1,0 +1,128 @@
+"""From a specification to an object: built-in names, entry points, files and modules."""
+
+import hashlib
+import importlib
+import inspect
+import math
+import sys
+import types
+import typing
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from problems.checks import InputError, unknown
+from problems.specification import Specification, Value
+
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def _load_file(path: Path) -> types.ModuleType:
+    """Run a file as a module that can import its neighbours. An edited file runs anew."""
+    if not path.is_file():
+        raise InputError(f"there is no file {str(path)!r}")
+    path, source = path.resolve(), path.read_bytes()
+    name = "_plugin_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
+    if name not in sys.modules:
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _load(reference: str) -> Any:
+    source, _, attribute = reference.rpartition(":")
+    try:
+        is_file = source.endswith(".py")
+        found: Any = _load_file(Path(source)) if is_file else importlib.import_module(source)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {source}: {type(error).__name__}: {error}") from error
+    for part in attribute.split("."):
+        if not hasattr(found, part):
+            raise unknown(f"name in {source}", part, (n for n in dir(found) if n[0] != "_"))
+        found = getattr(found, part)
+    return found
+
+
+def _convert(key: str, value: Value, annotation: Any) -> Value:
+    """Check a value against a parameter's annotation, as far as that names plain types."""
+    if isinstance(value, float) and math.isnan(value):
+        raise InputError(f"{key} must not be NaN")
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    allowed = typing.get_args(annotation) if is_union else (annotation,)
+    if type(value) in allowed or not all(t in _TYPE_NAMES or t is type(None) for t in allowed):
+        return value
+    if type(value) is int and float in allowed:
+        return float(value)
+    if isinstance(value, float) and int in allowed and value.is_integer():
+        return int(value)
+    if type(value) is int and bool in allowed and value in (0, 1):
+        return bool(value)
+    if type(value) in (int, float) and str in allowed:
+        return str(value)
+    expected = " or ".join(_TYPE_NAMES[t] for t in allowed if t in _TYPE_NAMES)
+    raise InputError(f"{key} must be {expected}, not {value!r}")
+
+
+def parameters_of(factory: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(factory, eval_str=True).parameters
+    except NameError:  # annotations that exist only for a type checker
+        return inspect.signature(factory).parameters
+
+
+class Catalogue:
+    """The things of one kind that have a short name, here or under an entry point group."""
+
+    def __init__(self, kind: str, built_in: Mapping[str, Callable[..., Any]]) -> None:
+        self.kind, self.built_in = kind, dict(built_in)
+
+    def installed(self) -> dict[str, str]:
+        points = metadata.entry_points(group=f"diracbench.{self.kind}s")
+        return {point.name: point.value for point in points if point.name not in self.built_in}
+
+    def reference(self, name: str) -> str | None:
+        """The `source:Name` that a name stands for, or None for a built-in."""
+        if name in self.built_in:
+            return None
+        if ":" in name:
+            return name
+        installed = self.installed()
+        if name in installed:
+            return installed[name]
+        if name.endswith(".py"):
+            raise InputError(f"name the {self.kind} in that file, as in {name}:Name")
+        raise unknown(self.kind, name, [*self.built_in, *installed])
+
+    def factory(self, name: str) -> Any:
+        reference = self.reference(name)
+        return self.built_in[name] if reference is None else _load(reference)
+
+    def build(self, specification: Specification) -> Any:
+        """Call the named class or function with the parameters; an instance is taken as it is."""
+        name, given = specification.name, specification.parameters
+        factory = self.factory(name)
+        accepted = parameters_of(factory) if callable(factory) else {}
+        named = {k: p for k, p in accepted.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
+        try:
+            arguments = {}
+            for key, value in given.items():
+                if key not in named and not takes_any:
+                    raise unknown("parameter", key, named)
+                arguments[key] = _convert(key, value, named[key].annotation if key in named else Any)
+            for key, parameter in named.items():
+                if parameter.default is parameter.empty and key not in given:
+                    raise InputError(f"the parameter {key} must be given")
+            return factory(**arguments) if callable(factory) else factory
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error

@@ -1,0 +1,70 @@
+"""Checks on what users give, with messages that name the cause."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.arrays import Array
+
+MAX_ENTRIES = 2**27  # one GiB of floats
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line, fit to show to a user."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest of them."""
+    choices = sorted(known)
+    if not choices:
+        return InputError(f"unknown {kind} {name!r}; there are none")
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1, cutoff=0.5)
+    advice = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
+    return InputError(f"unknown {kind} {name!r}; {advice}")
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    if value not in list(choices):
+        raise unknown(name, str(value), choices)
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def require_positive(**values: float | None) -> None:
+    """Each value is None, or finite and above zero."""
+    for name, value in values.items():
+        if value is not None and not (_is_finite(value) and value > 0):
+            raise InputError(f"{name} must be a finite number above 0, not {value!r}")
+
+
+def require_at_least(minimum: float, **values: float | None) -> None:
+    for name, value in values.items():
+        if value is not None and not (_is_finite(value) and value >= minimum):
+            raise InputError(f"{name} must be finite and at least {minimum:g}, not {value!r}")
+
+
+def require_fits(what: str, entries: float) -> None:
+    """Refuse an array too large for memory before anything is allocated."""
+    if entries > MAX_ENTRIES:
+        size, limit = 8 * entries / 2**30, 8 * MAX_ENTRIES / 2**30
+        raise InputError(f"{what} is too large: it needs {size:,.1f} GiB, the limit is {limit:g} GiB")
+
+
+def finite_array(name: str, values: ArrayLike) -> Array:
+    """A copy of `values` as finite real numbers."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("stack the real and imaginary parts")
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be real numbers: {error}") from error
+    if not np.isfinite(array).all():
+        index = int(np.flatnonzero(~np.isfinite(array))[0])
+        raise InputError(f"{name} must be finite, but entry {index} is {array.flat[index]}")
+    return array

@@ -1,0 +1,79 @@
+"""The box on which measures live."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.arrays import Array, Mask
+from problems.checks import InputError, finite_array, require_fits
+
+
+class Domain:
+    """The box from `lower` to `upper`. A periodic axis joins its two ends."""
+
+    def __init__(
+        self, lower: ArrayLike, upper: ArrayLike, periodic: bool | Sequence[bool] = False
+    ) -> None:
+        self.lower: Array = np.atleast_1d(finite_array("the domain's bounds", lower))
+        self.upper: Array = np.atleast_1d(finite_array("the domain's bounds", upper))
+        if self.lower.ndim != 1 or self.lower.shape != self.upper.shape or not self.lower.size:
+            raise InputError("a domain needs one lower and one upper bound for each axis")
+        if (self.lower >= self.upper).any():
+            raise InputError(f"the domain is empty: {self.lower} is not below {self.upper}")
+        if np.shape(periodic) not in ((), self.lower.shape):
+            raise InputError("periodic must be one flag, or one for each axis")
+        self.dimension = len(self.lower)
+        self.width: Array = self.upper - self.lower
+        self.periodic: Mask = np.full(self.dimension, periodic, dtype=bool)
+        self._wraps = bool(self.periodic.any())
+        self._floor = np.where(self.periodic, -np.inf, self.lower)
+        self._ceiling = np.where(self.periodic, np.inf, self.upper)
+
+    def __repr__(self) -> str:
+        return f"Domain({self.lower.tolist()}, {self.upper.tolist()}, {self.periodic.tolist()})"
+
+    def contains(self, points: Array) -> Mask:
+        """Whether each point is in the box. Every value is, on a periodic axis."""
+        inside: Mask = ((points >= self._floor) & (points <= self._ceiling)).all(axis=1)
+        return inside
+
+    def project(self, points: Array) -> Array:
+        """Wrap the periodic coordinates and clip the others."""
+        if self._wraps:
+            outside = self.periodic & ((points < self.lower) | (points >= self.upper))
+            points = np.where(outside, self.lower + (points - self.lower) % self.width, points)
+        clipped: Array = np.minimum(np.maximum(points, self.lower), self.upper)
+        return clipped
+
+    def blocked(self, points: Array, directions: Array) -> Mask:
+        """The coordinates (n, d) that sit on a bound and are pushed out through it."""
+        return np.where(directions < 0, points <= self._floor, points >= self._ceiling)
+
+    def displacement(self, start: Array, end: Array) -> Array:
+        """The shortest vectors from `start` to `end`, which broadcast."""
+        difference = end - start
+        if self._wraps:
+            difference -= self.periodic * self.width * np.round(difference / self.width)
+        return difference
+
+    def distances(self, first: Array, second: Array, unit: Array | float = 1.0) -> Array:
+        """All Euclidean distances (n, k), with each axis measured in its `unit`."""
+        difference = self.displacement(first[:, None], second) / unit
+        lengths: Array = np.sqrt(np.einsum("ijk,ijk->ij", difference, difference))
+        return lengths
+
+    def axes(self, counts: ArrayLike) -> list[Array]:
+        """An even grid with `counts` nodes on each axis; a periodic one omits its upper end."""
+        sizes = np.full(self.dimension, counts, dtype=float)
+        require_fits(f"a grid of {' x '.join(f'{size:.0f}' for size in sizes)} nodes", sizes.prod())
+        return [
+            np.linspace(low, high, int(size), endpoint=not wraps)
+            for low, high, size, wraps in zip(self.lower, self.upper, sizes, self.periodic)
+        ]
+
+    def sample(self, count: int, generator: np.random.Generator) -> Array:
+        """Random points of which many lie on faces, where maxima gather in high dimensions."""
+        spread = generator.uniform(1.0, 3.0, (count, 1))
+        offsets = spread * (generator.random((count, self.dimension)) - 0.5)
+        return self.project(self.lower + self.width * (0.5 + offsets))

@@ -1,0 +1,35 @@
+"""The named problems."""
+
+from problems.catalogue import Catalogue
+from problems.checks import InputError
+from problems.instances.deconvolution import deconvolution, robust
+from problems.instances.fourier import fourier
+from problems.instances.laplace import laplace
+from problems.instances.network import network
+from problems.instances.paper import heat, heat_random, signal
+from problems.instances.smlm import smlm
+from problems.problem import Problem
+from problems.specification import parse
+
+CATALOGUE = Catalogue(
+    "problem",
+    {
+        "heat": heat,
+        "signal": signal,
+        "heat-random": heat_random,
+        "deconvolution": deconvolution,
+        "fourier": fourier,
+        "laplace": laplace,
+        "smlm": smlm,
+        "robust": robust,
+        "network": network,
+    },
+)
+
+
+def get(specification: str) -> Problem:
+    """Build the problem that a specification such as `heat[alpha=0.05]` names."""
+    problem = CATALOGUE.build(parse(specification))
+    if not isinstance(problem, Problem):
+        raise InputError(f"{specification} gives a {type(problem).__name__}, not a Problem")
+    return problem

@@ -1,0 +1,1 @@
+"""The kernel protocol, and the kernels of the built-in problems."""

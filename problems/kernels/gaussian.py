@@ -1,0 +1,148 @@
+"""Gaussians observed on a tensor grid of sensors, in one or two dimensions."""
+
+import math
+
+import numpy as np
+
+from problems.arrays import Array, Axes
+from problems.kernels.base import Kernel, Scanner
+
+# For each entry of a two-dimensional jet, how often it differentiates along each axis.
+ROW_ORDERS = np.array([0, 1, 0, 2, 1, 1, 0])
+COLUMN_ORDERS = np.array([0, 0, 1, 0, 1, 1, 2])
+
+# Where |d^k/dz^k exp(-z^2/2)| has its local maxima: the roots of the next Hermite polynomial.
+_CRESTS = ([0.0], [1.0], [0.0, 3**0.5], [(3 - 6**0.5) ** 0.5, (3 + 6**0.5) ** 0.5])
+
+
+def bell(offsets: Array, sigma: float) -> Array:
+    values: Array = np.exp(offsets * offsets * (-0.5 / sigma**2))
+    return values
+
+
+def bell_jets(offsets: Array, sigma: float) -> Array:
+    """The bell and its first two derivatives, along a new first axis."""
+    jets = np.empty((3, *offsets.shape))
+    jets[0] = value = bell(offsets, sigma)
+    slope = offsets * (-1 / sigma**2)
+    np.multiply(slope, value, out=jets[1])
+    np.multiply(slope * slope - 1 / sigma**2, value, out=jets[2])
+    return jets
+
+
+def bell_envelopes(offsets: Array, half_width: float, sigma: float) -> Array:
+    """For k = 0..3, the largest half_width^k |k-th derivative| within half_width of the offsets."""
+
+    def magnitudes(z: Array) -> Array:
+        return np.abs([np.ones_like(z), z, z * z - 1, z * (z * z - 3)]) * np.exp(-0.5 * z * z)
+
+    reach = half_width / sigma
+    centre = np.abs(offsets) / sigma
+    near, far = np.maximum(centre - reach, 0), centre + reach
+    envelopes = np.maximum(magnitudes(near), magnitudes(far))
+    for order, crests in enumerate(_CRESTS):
+        for crest, height in zip(crests, magnitudes(np.array(crests))[order]):
+            covered = (near <= crest) & (crest <= far)
+            envelopes[order] = np.maximum(envelopes[order], covered * height)
+        envelopes[order] *= reach**order
+    result: Array = envelopes
+    return result
+
+
+class SeparableGaussian(Kernel):
+    """height * exp(-|x - sensor|^2 / (2 sigma^2)), with grid operations done axis by axis."""
+
+    def __init__(self, sensors: Axes, sigma: float, height: float = 1.0) -> None:
+        self.sensors, self.sigma, self.height = list(sensors), sigma, height
+        self.shape = tuple(len(axis) for axis in sensors)
+        self.size = math.prod(self.shape)
+        self.length_scale = np.full(len(sensors), sigma)
+
+    def values(self, points: Array) -> Array:
+        rows = self.height * bell(points[:, :1] - self.sensors[0], self.sigma)
+        if len(self.shape) == 1:
+            return rows
+        columns = bell(points[:, 1:] - self.sensors[1], self.sigma)
+        return (rows[:, :, None] * columns[:, None, :]).reshape(len(points), self.size)
+
+    def jets(self, points: Array) -> Array:
+        rows = self.height * bell_jets(points[:, :1] - self.sensors[0], self.sigma)
+        if len(self.shape) == 1:
+            return rows.transpose(1, 0, 2)
+        columns = bell_jets(points[:, 1:] - self.sensors[1], self.sigma)
+        products = rows.take(ROW_ORDERS, 0)[..., None] * columns.take(COLUMN_ORDERS, 0)[:, :, None]
+        return products.reshape(7, len(points), self.size).transpose(1, 0, 2)
+
+    def scanner(self, axes: Axes) -> Scanner:
+        factors = [
+            self._matrix(k, nodes, bell(self._offsets(k, nodes), self.sigma))
+            for k, nodes in enumerate(axes)
+        ]
+        return lambda vector: self._contract(vector, factors)
+
+    def grid_jets(self, vector: Array, axes: Axes) -> Array:
+        factors = [
+            [self._matrix(k, nodes, part) for part in bell_jets(self._offsets(k, nodes), self.sigma)]
+            for k, nodes in enumerate(axes)
+        ]
+        orders = [(0,), (1,), (2,)] if len(axes) == 1 else list(zip(ROW_ORDERS, COLUMN_ORDERS))
+        entries = [
+            self._contract(vector, [parts[k] for parts, k in zip(factors, order)]).ravel()
+            for order in orders
+        ]
+        return np.array(entries).T
+
+    def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
+        factors = [
+            [
+                self._matrix(k, nodes, part)
+                for part in bell_envelopes(self._offsets(k, nodes), half_width[k], self.sigma)
+            ]
+            for k, nodes in enumerate(axes)
+        ]
+        if len(axes) == 1:
+            return self._contract(np.abs(vector), [factors[0][3]])
+        terms = [
+            math.comb(3, k) * self._contract(np.abs(vector), [factors[0][k], factors[1][3 - k]])
+            for k in range(4)
+        ]
+        bounds: Array = np.sum(terms, axis=0).ravel()
+        return bounds
+
+    def _offsets(self, axis: int, nodes: Array) -> Array:
+        """From the sensors that matter on one axis to each node."""
+        return nodes[:, None] - self.sensors[axis]
+
+    def _matrix(self, axis: int, nodes: Array, entries: Array) -> Array:
+        """The (nodes, sensors) matrix that has `entries` at the places of `_offsets`."""
+        return entries
+
+    def _contract(self, vector: Array, factors: list[Array]) -> Array:
+        image = self.height * vector.reshape(self.shape)
+        return factors[0] @ (image if len(factors) == 1 else (factors[1] @ image.T).T)
+
+
+class SquareGaussian(SeparableGaussian):
+    """The same sensors on both axes, which lets one array operation serve the two."""
+
+    def __init__(self, sensors: Array, sigma: float, height: float = 1.0) -> None:
+        super().__init__([sensors, sensors], sigma, height)
+
+    def jets(self, points: Array) -> Array:
+        factors = bell_jets(points.T[:, :, None] - self.sensors[0], self.sigma)
+        rows = (self.height * factors[:, 0]).take(ROW_ORDERS, 0)
+        products = rows[..., None] * factors[:, 1].take(COLUMN_ORDERS, 0)[:, :, None]
+        return products.reshape(7, len(points), self.size).transpose(1, 0, 2)
+
+    def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
+        # Points run along the last axis, so that large batches vectorise well.
+        offsets = points.T[:, None] - self.sensors[0][:, None]
+        image = self.height * vector.reshape(self.shape)
+        if not derivatives:
+            rows, columns = bell(offsets, self.sigma)
+            values: Array = np.einsum("kn,kn->n", rows, image @ columns)
+            return values
+        factors = bell_jets(offsets, self.sigma)
+        products = np.einsum("akn,bkn->abn", factors[:, 0], image @ factors[:, 1])
+        jets: Array = products[ROW_ORDERS, COLUMN_ORDERS].T
+        return jets

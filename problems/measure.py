@@ -1,0 +1,46 @@
+"""Finite sums of weighted Dirac masses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.arrays import Array
+from problems.checks import InputError
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Measure:
+    """Atoms at `points` (n, d) with `weights` (n,). Points of shape (n,) mean d = 1.
+
+    The arrays are copied, so an algorithm may go on changing its own.
+    """
+
+    points: Array
+    weights: Array
+
+    def __init__(self, points: ArrayLike, weights: ArrayLike) -> None:
+        if np.iscomplexobj(points) or np.iscomplexobj(weights):
+            raise InputError("the points and weights of a measure must be real")
+        locations, masses = np.array(points, dtype=float), np.array(weights, dtype=float)
+        if locations.ndim == 1:
+            locations = locations[:, None]
+        if locations.ndim != 2 or masses.shape != locations.shape[:1]:
+            raise InputError(
+                "a measure needs points of shape (n, d) and weights of shape (n,), "
+                f"not {locations.shape} and {masses.shape}"
+            )
+        object.__setattr__(self, "points", locations)
+        object.__setattr__(self, "weights", masses)
+
+    @classmethod
+    def zero(cls, dimension: int) -> "Measure":
+        return cls(np.empty((0, dimension)), np.empty(0))
+
+    @property
+    def mass(self) -> float:
+        """The total variation norm, provided that no two atoms share a point."""
+        return float(np.abs(self.weights).sum())
+
+    def __len__(self) -> int:
+        return len(self.weights)

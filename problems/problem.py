@@ -1,0 +1,134 @@
+"""One instance of min F(Ku) + alpha |u|."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.arrays import TINY, Array
+from problems.checks import InputError, finite_array, require_positive
+from problems.constants import Constants
+from problems.domain import Domain
+from problems.kernels.base import FunctionKernel, Kernel
+from problems.loss import Loss, SquaredLoss
+from problems.measure import Measure
+
+RELATIVE_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Problem:
+    """Minimise loss(K u, data) + alpha |u| over the measures u on a domain.
+
+    `kernel` is a Kernel or a function from points (n, d) to values (n, m). `domain` is a Domain or
+    a (lower, upper) pair for each axis. `tolerance` is the gap at which the problem counts as
+    solved when no other is given, by default 1e-12 J(0). `truth` generated the data, if known.
+    """
+
+    kernel: Kernel
+    domain: Domain
+    data: Array
+    alpha: float
+    loss: Loss
+    nonnegative: bool
+    tolerance: float
+    truth: Measure | None
+    constants: Constants
+
+    def __init__(
+        self,
+        kernel: Kernel | Callable[[Array], Array],
+        domain: Domain | ArrayLike,
+        data: ArrayLike,
+        alpha: float,
+        *,
+        loss: Loss | None = None,
+        nonnegative: bool = False,
+        tolerance: float | None = None,
+        truth: Measure | None = None,
+        constants: Constants | None = None,
+    ) -> None:
+        require_positive(alpha=alpha, tolerance=tolerance)
+        if not isinstance(domain, Domain):
+            bounds = np.atleast_2d(finite_array("the domain's bounds", domain))
+            if bounds.shape[1:] != (2,):
+                raise InputError("a domain needs a (lower, upper) pair for each axis")
+            domain = Domain(bounds[:, 0], bounds[:, 1])
+        kernel = (kernel if isinstance(kernel, Kernel) else FunctionKernel(kernel)).on(domain)
+        observed = finite_array("data", data).ravel()
+        observed.flags.writeable = False
+        if len(observed) != kernel.size:
+            raise InputError(f"the kernel gives {kernel.size} values but data has {len(observed)}")
+        loss = loss or SquaredLoss()
+        with np.errstate(over="ignore"):
+            at_zero = loss.value(np.zeros(kernel.size), observed)
+        if not 0 <= at_zero < np.inf:
+            raise InputError(f"the loss at zero must be finite and not negative, not {at_zero}")
+        vars(self).update(
+            kernel=kernel,
+            domain=domain,
+            data=observed,
+            alpha=float(alpha),
+            loss=loss,
+            nonnegative=nonnegative,
+            tolerance=tolerance or max(RELATIVE_TOLERANCE * at_zero, TINY),
+            truth=truth,
+            constants=constants or Constants(),
+        )
+
+    def with_kernel(self, kernel: Kernel) -> "Problem":
+        """The same problem seen through a stand-in for its kernel, taken as it is."""
+        twin = copy.copy(self)
+        vars(twin)["kernel"] = kernel
+        return twin
+
+    @property
+    def zero_objective(self) -> float:
+        """J(0), the natural scale of objectives and gaps."""
+        return self.loss.value(np.zeros(self.kernel.size), self.data)
+
+    def predict(self, measure: Measure) -> Array:
+        """K u."""
+        return self.kernel.apply(measure.points, measure.weights)
+
+    def objective(self, measure: Measure) -> float:
+        """J(u)."""
+        return self.loss.value(self.predict(measure), self.data) + self.alpha * measure.mass
+
+    def residual(self, measure: Measure) -> Array:
+        """-grad F(K u), which for the squared loss is the data less the fit."""
+        return -self.loss.gradient(self.predict(measure), self.data)
+
+    def dual(self, measure: Measure, points: ArrayLike) -> Array:
+        """p = -K* grad F(K u) at points (n, d)."""
+        nodes = np.asarray(points, dtype=float).reshape(-1, self.domain.dimension)
+        return self.kernel.adjoint(self.residual(measure), nodes)
+
+    def height(self, dual: Array) -> Array:
+        """What must not exceed alpha at the optimum: |p|, or p itself for nonnegative weights."""
+        return dual if self.nonnegative else np.abs(dual)
+
+    def signs(self, dual: Array) -> Array:
+        """The sign of the atom that each value of p asks for."""
+        return np.ones(len(dual)) if self.nonnegative else np.copysign(1.0, dual)
+
+    def validate(self, measure: Measure) -> None:
+        """Raise an InputError that says why, unless the measure is feasible."""
+        if not isinstance(measure, Measure):
+            raise InputError(f"expected a Measure, not {type(measure).__name__}")
+        points, weights = measure.points, measure.weights
+        if not len(weights):
+            return
+        if points.shape[1] != self.domain.dimension:
+            raise InputError(
+                f"the points have dimension {points.shape[1]}, the domain {self.domain.dimension}"
+            )
+        if not (np.isfinite(points).all() and np.isfinite(weights).all()):
+            raise InputError("the measure holds NaN or infinite numbers")
+        inside = self.domain.contains(points)
+        if not inside.all():
+            raise InputError(f"the point {points[~inside][0].tolist()} is outside the domain")
+        if self.nonnegative and weights.min() < 0:
+            raise InputError(f"the weight {weights.min():g} is negative in a nonnegative problem")
