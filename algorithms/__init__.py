@@ -1,2 +1,7 @@
-from algorithms.solving import get, solve
-from algorithms.protocol import *
+"""How it is solved: methods behind one protocol, and the driver that runs them."""
+
+from algorithms.driver import Result
+from algorithms.protocol import Algorithm, Step, Unsupported
+from algorithms.solving import get, reference, solve, solve_path
+
+__all__ = ["Algorithm", "Result", "Step", "Unsupported", "get", "reference", "solve", "solve_path"]

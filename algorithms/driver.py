@@ -109,7 +109,7 @@ class Run:
             return
 
     def _timed_steps(self, kernel: CountingKernel, phases: dict[str, float]) -> Iterator[object]:
-        problem, steps = self.problem.with_kernel(kernel), None
+        problem, steps = self.problem.with_parts(kernel=kernel), None
         while True:
             token = SECONDS.set(phases)
             cpu_start, start = process_time(), perf_counter()

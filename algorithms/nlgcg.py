@@ -59,7 +59,9 @@ class NLGCG(PaperMethod):
                 new, gradient = newton_step(u)
                 inserted, gap = None, None
                 if not outpaces_insertion(u, gradient, inner_threshold, constants):
-                    inserted, call, inner_threshold = lgcg_step(u, inner_threshold, oracle, constants)
+                    inserted, call, inner_threshold = lgcg_step(
+                        u, inner_threshold, oracle, constants
+                    )
                     gap = call.gap
                 yield oracle.step(u, gap, "inner", inner_threshold)
                 if inserted and call.closes(tol):

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import EPSILON, TINY, Array, jet_scaling, split_jets
+from problems.arrays import EPSILON, TINY, Array, Mask, jet_scaling, split_jets
 from problems.domain import Domain
 from problems.problem import Problem
 
 MAX_STEPS = 60
 TRUST_RADIUS = 0.5  # in length scales
-EXCESS_PRECISION = 1e-6  # a height is known once its distance from alpha is, to this share
+MODEL_ERROR = 10.0  # a gain's relative error, for each length scale of its step
+NEGLIGIBLE_STEP = 1e-7  # rounding hides the gain of a shorter one
+EXCESS_PRECISION = 1e-4  # a height is known once its distance from alpha is, to this share
 
 
 class Peaks(NamedTuple):
@@ -18,6 +20,9 @@ class Peaks(NamedTuple):
 
     points: Array
     dual: Array
+
+    def where(self, kept: Mask) -> "Peaks":
+        return Peaks(self.points[kept], self.dual[kept])
 
 
 def hold_bounds(domain: Domain, points: Array, gradients: Array, hessians: Array) -> None:
@@ -42,46 +47,50 @@ def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array
         slopes = (gradients[:, None] @ basis)[:, 0]
     sizes = np.abs(slopes) + TINY
     steps = np.copysign(sizes / np.maximum(-bends, sizes / radii), slopes)
-    gains = np.add.reduce(steps * (slopes + 0.5 * bends * steps), axis=1)
+    gains = np.vecdot(steps, slopes + 0.5 * bends * steps)
     return steps if basis is None else (basis @ steps[:, :, None])[:, :, 0], gains
 
 
-def ascend(problem: Problem, residual: Array, starts: Array, precision: float, enough: float = np.inf) -> Peaks:
-    """Climb from each start until under `precision` is left to gain, or one is high `enough`."""
-    kernel, domain = problem.kernel, problem.domain
-    points = starts.copy()
-    jets = kernel.adjoint(residual, points, True)
+def ascend(
+    problem: Problem, residual: Array, starts: Array, precision: float, enough: float = np.inf
+) -> Peaks:
+    """Climb from each start until its summit is known to `precision`, or one is high `enough`."""
+    kernel, domain, alpha = problem.kernel, problem.domain, problem.alpha
+    points, jets = starts, kernel.adjoint(residual, starts, True)
     signs = problem.signs(jets[:, 0])
     scaling = signs[:, None] * jet_scaling(kernel.length_scale)
     jets = jets * scaling
-    precision += 4 * EPSILON * problem.alpha
+    precision += 4 * EPSILON * alpha
     radii = np.full((len(points), 1), TRUST_RADIUS)
-    peaks, heights = points, jets[:, 0].copy()
-    climbing = np.arange(len(points))
+    peaks, heights, climbing = points.copy(), jets[:, 0].copy(), np.arange(len(points))
 
     for _ in range(MAX_STEPS):
-        if enough < np.inf and heights.max() >= enough:
-            break
         values, gradients, hessians = split_jets(jets, domain.dimension)
+        if enough < np.inf and values.max() >= enough:
+            break
         hold_bounds(domain, points, gradients, hessians)
         steps, gains = _trust_steps(gradients, hessians, radii)
-        going = gains > precision + EXCESS_PRECISION * np.abs(values - problem.alpha)
-        count = np.count_nonzero(going)
-        if not count:
-            break
-        if 2 * count + 16 < len(going):  # in a small batch, selecting costs more than it saves
-            climbing, points, jets, scaling, radii, steps = (
-                array[going] for array in (climbing, points, jets, scaling, radii, steps)
-            )
+        lengths = np.sqrt(np.vecdot(steps, steps))
         trial = domain.project(points + steps * kernel.length_scale)
+        # The model errs at third order, so a short Newton step needs no evaluation to confirm it.
+        doubt = gains * np.minimum(MODEL_ERROR * lengths, 1.0)
+        going = doubt > precision + EXCESS_PRECISION * np.abs(values - alpha)
+        going |= (gains > precision) & (2 * lengths > radii[:, 0])
+        count = np.count_nonzero(going)
+        if not count or 2 * count + 16 < len(going):  # small batches are not worth thinning
+            short = MODEL_ERROR * lengths < 1
+            peaks[climbing] = np.where(short[:, None], trial, points)
+            heights[climbing] = values + short * gains
+            if not count:
+                return Peaks(peaks, signs * heights)
+            climbing, points, trial, jets, scaling, radii, lengths = (
+                array[going] for array in (climbing, points, trial, jets, scaling, radii, lengths)
+            )
         trial_jets = kernel.adjoint(residual, trial, True) * scaling
-        worse = trial_jets[:, 0] <= jets[:, 0]
+        worse = (trial_jets[:, :1] <= jets[:, :1]) & (lengths > NEGLIGIBLE_STEP)[:, None]
         if np.count_nonzero(worse):
-            failed = worse[:, None]
-            trial, trial_jets = np.where(failed, points, trial), np.where(failed, jets, trial_jets)
-            lengths = np.abs(steps).max(axis=1, keepdims=True)
-            shrunk = np.maximum(0.25 * np.minimum(lengths, radii), EPSILON)
-            radii = np.where(failed, shrunk, np.minimum(2 * radii, TRUST_RADIUS))
-        points, jets = trial, trial_jets
-        peaks[climbing], heights[climbing] = points, jets[:, 0]
+            trial, trial_jets = np.where(worse, points, trial), np.where(worse, jets, trial_jets)
+            radii = np.where(worse, 0.125 * np.minimum(lengths[:, None], radii), radii)
+        points, jets, radii = trial, trial_jets, np.minimum(2 * radii, TRUST_RADIUS)
+    peaks[climbing], heights[climbing] = points, jets[:, 0]
     return Peaks(peaks, signs * heights)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array, jet_scaling, mesh, solve_each, split_jets
+from problems.checks import require_fits
 from problems.grid import MAX_GRID_DIMENSION
 from problems.problem import Problem
 
@@ -51,6 +52,32 @@ def _model_maxima(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
     return upper, moves, reached
 
 
+def _height_models(problem: Problem, jets: Array) -> tuple[Array, Array, Array]:
+    """`_model_maxima` for the height of p, from jets scaled to the cell [-1, 1]^d."""
+    signed = jets * problem.signs(jets[:, 0])[:, None]
+    upper, moves, reached = _model_maxima(signed, problem.domain.dimension)
+    if not problem.nonnegative:  # p may also change its sign within the cell
+        upper = np.maximum(upper, np.abs(jets[:, 1:]).sum(axis=1) - signed[:, 0])
+    return upper, moves, reached
+
+
+def cell_bounds(problem: Problem, jets: Array, half_widths: Array) -> Array:
+    """Bounds on the height of p's Taylor models, from jets at the centres of cells (n, d)."""
+    squares = (half_widths[:, :, None] * half_widths[:, None]).reshape(len(jets), -1)
+    return _height_models(
+        problem, jets * np.column_stack([np.ones(len(jets)), half_widths, squares])
+    )[0]
+
+
+def first_cells(problem: Problem) -> tuple[list[Array], Array]:
+    """The centres, axis by axis, and the half-widths of cells fitted to the kernel."""
+    domain = problem.domain
+    counts = np.maximum(np.ceil(CELLS_PER_LENGTH * domain.width / problem.kernel.length_scale), 8)
+    require_fits(f"a partition into {counts.prod():.0f} cells", 8 * counts.prod())
+    half = domain.width / (2 * counts)
+    return [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)], half
+
+
 def bound_supremum(
     problem: Problem, residual: Array, precision: float, floor: float = 0.0, enough: float = np.inf
 ) -> Supremum | None:
@@ -63,9 +90,7 @@ def bound_supremum(
     dimension = domain.dimension
     if dimension > MAX_GRID_DIMENSION:
         return None
-    counts = np.maximum(np.ceil(CELLS_PER_LENGTH * domain.width / kernel.length_scale), 8)
-    half = domain.width / (2 * counts)
-    axes = [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)]
+    axes, half = first_cells(problem)
     third = kernel.third_derivative_bound(residual, axes, half)
     if third is None:
         return None
@@ -83,9 +108,7 @@ def bound_supremum(
         bound = max(bound, crude.max(where=~near, initial=-np.inf))
         centres, jets, remainders = centres[near], jets[near], remainders[near]
 
-        upper, moves, reached = _model_maxima(jets * problem.signs(jets[:, 0])[:, None], dimension)
-        if not problem.nonnegative:  # p may also change its sign within the cell
-            upper = np.maximum(upper, np.abs(jets[:, 1:]).sum(axis=1) - np.abs(jets[:, 0]))
+        upper, moves, reached = _height_models(problem, jets)
         upper, reached = upper + remainders, reached - remainders
         top = reached.argmax()
         if reached[top] > best:

@@ -1,5 +1,6 @@
 """From a specification to an object: built-in names, entry points, files and modules."""
 
+import functools
 import hashlib
 import importlib
 import inspect
@@ -73,6 +74,7 @@ def _convert(key: str, value: Value, annotation: Any) -> Value:
     raise InputError(f"{key} must be {expected}, not {value!r}")
 
 
+@functools.lru_cache(maxsize=256)
 def parameters_of(factory: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(factory, eval_str=True).parameters
@@ -111,18 +113,25 @@ class Catalogue:
         """Call the named class or function with the parameters; an instance is taken as it is."""
         name, given = specification.name, specification.parameters
         factory = self.factory(name)
-        accepted = parameters_of(factory) if callable(factory) else {}
-        named = {k: p for k, p in accepted.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        is_factory = isinstance(factory, type) or (
+            callable(factory) and not hasattr(factory, "iterate")
+        )
+        accepted = parameters_of(factory) if is_factory else {}
+        named = {
+            k: p for k, p in accepted.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        }
         takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
         try:
             arguments = {}
             for key, value in given.items():
                 if key not in named and not takes_any:
                     raise unknown("parameter", key, named)
-                arguments[key] = _convert(key, value, named[key].annotation if key in named else Any)
+                arguments[key] = _convert(
+                    key, value, named[key].annotation if key in named else Any
+                )
             for key, parameter in named.items():
                 if parameter.default is parameter.empty and key not in given:
                     raise InputError(f"the parameter {key} must be given")
-            return factory(**arguments) if callable(factory) else factory
+            return factory(**arguments) if is_factory else factory
         except InputError as error:
             raise InputError(f"{name}: {error}") from error

@@ -37,7 +37,7 @@ class Certificate:
 def _sample_supremum(problem: Problem, residual: Array, seeds: Array, precision: float) -> Supremum:
     """Climb from more and other starts than the algorithms' searches use."""
     if problem.domain.dimension <= MAX_GRID_DIMENSION:
-        starts = Grid(problem, refinement=2).peaks(residual, 0.0, share=0.5).points
+        starts = Grid(problem, refinement=2).peaks(residual, 0.0, share=0.5, ridges=True).points
     else:
         cloud = problem.domain.sample(SAMPLES, np.random.default_rng(SAMPLING_SEED))
         order = np.argsort(-problem.height(problem.kernel.adjoint(residual, cloud)))

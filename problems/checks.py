@@ -53,7 +53,9 @@ def require_fits(what: str, entries: float) -> None:
     """Refuse an array too large for memory before anything is allocated."""
     if entries > MAX_ENTRIES:
         size, limit = 8 * entries / 2**30, 8 * MAX_ENTRIES / 2**30
-        raise InputError(f"{what} is too large: it needs {size:,.1f} GiB, the limit is {limit:g} GiB")
+        raise InputError(
+            f"{what} is too large: it needs {size:,.1f} GiB, the limit is {limit:g} GiB"
+        )
 
 
 def finite_array(name: str, values: ArrayLike) -> Array:

@@ -27,15 +27,16 @@ class Domain:
         self.width: Array = self.upper - self.lower
         self.periodic: Mask = np.full(self.dimension, periodic, dtype=bool)
         self._wraps = bool(self.periodic.any())
-        self._floor = np.where(self.periodic, -np.inf, self.lower)
-        self._ceiling = np.where(self.periodic, np.inf, self.upper)
+        # The limits on a point that is not yet wrapped.
+        self.floor: Array = np.where(self.periodic, -np.inf, self.lower)
+        self.ceiling: Array = np.where(self.periodic, np.inf, self.upper)
 
     def __repr__(self) -> str:
         return f"Domain({self.lower.tolist()}, {self.upper.tolist()}, {self.periodic.tolist()})"
 
     def contains(self, points: Array) -> Mask:
         """Whether each point is in the box. Every value is, on a periodic axis."""
-        inside: Mask = ((points >= self._floor) & (points <= self._ceiling)).all(axis=1)
+        inside: Mask = ((points >= self.floor) & (points <= self.ceiling)).all(axis=1)
         return inside
 
     def project(self, points: Array) -> Array:
@@ -48,7 +49,7 @@ class Domain:
 
     def blocked(self, points: Array, directions: Array) -> Mask:
         """The coordinates (n, d) that sit on a bound and are pushed out through it."""
-        return np.where(directions < 0, points <= self._floor, points >= self._ceiling)
+        return np.where(directions < 0, points <= self.floor, points >= self.ceiling)
 
     def displacement(self, start: Array, end: Array) -> Array:
         """The shortest vectors from `start` to `end`, which broadcast."""
@@ -60,7 +61,7 @@ class Domain:
     def distances(self, first: Array, second: Array, unit: Array | float = 1.0) -> Array:
         """All Euclidean distances (n, k), with each axis measured in its `unit`."""
         difference = self.displacement(first[:, None], second) / unit
-        lengths: Array = np.sqrt(np.einsum("ijk,ijk->ij", difference, difference))
+        lengths: Array = np.sqrt(np.vecdot(difference, difference))
         return lengths
 
     def axes(self, counts: ArrayLike) -> list[Array]:

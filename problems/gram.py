@@ -20,6 +20,8 @@ class Gram(Protocol):
 
     def dense(self) -> Array: ...
 
+    def times(self, vector: Array) -> Array: ...
+
     def plus_blocks(self, blocks: Array) -> "Gram":
         """Add a (k, k) block for each atom along the diagonal."""
 
@@ -42,6 +44,9 @@ class DenseGram:
 
     def dense(self) -> Array:
         return self._matrix
+
+    def times(self, vector: Array) -> Array:
+        return self._matrix @ vector
 
     def plus_blocks(self, blocks: Array) -> Gram:
         count, size, _ = blocks.shape
@@ -95,11 +100,20 @@ class BandedGram:
         square = matrix.reshape(count * size, count * size)
         return square if self.outer is None else square - self.outer @ self.outer.T
 
+    def times(self, vector: Array) -> Array:
+        parts = vector.reshape(len(self.own), -1)
+        product: Array = np.einsum("nab,nb->na", self.own, parts)
+        np.add.at(product, self.first, np.einsum("nab,nb->na", self.shared, parts[self.second]))
+        np.add.at(product, self.second, np.einsum("nab,na->nb", self.shared, parts[self.first]))
+        return product.ravel() - (0.0 if self.outer is None else self.outer @ (vector @ self.outer))
+
     def plus_blocks(self, blocks: Array) -> Gram:
         return replace(self, own=self.own + blocks)
 
     def minus_outer(self, factor: Array) -> Gram:
-        return replace(self, outer=factor if self.outer is None else np.hstack([self.outer, factor]))
+        return replace(
+            self, outer=factor if self.outer is None else np.hstack([self.outer, factor])
+        )
 
     def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
         count, size, _ = self.own.shape

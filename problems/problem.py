@@ -78,10 +78,10 @@ class Problem:
             constants=constants or Constants(),
         )
 
-    def with_kernel(self, kernel: Kernel) -> "Problem":
-        """The same problem seen through a stand-in for its kernel, taken as it is."""
+    def with_parts(self, kernel: Kernel | None = None, loss: Loss | None = None) -> "Problem":
+        """The same problem with stand-ins for its kernel or loss, which are not checked."""
         twin = copy.copy(self)
-        vars(twin)["kernel"] = kernel
+        vars(twin).update(kernel=kernel or self.kernel, loss=loss or self.loss)
         return twin
 
     @property

@@ -6,19 +6,19 @@ import numpy as np
 
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, Move
-from algorithms.parts.search import NEWTON_STEPS, newton_points
+from algorithms.parts.search import NEWTON_STEPS
 from algorithms.phases import phase
-from problems.arrays import Array
-from problems.ascent import Peaks
+from problems.arrays import EPSILON, Array, Mask, solve_each, split_jets
+from problems.ascent import Peaks, hold_bounds
 
 
-def _cover(near: Array, heights: Array) -> list[int]:
+def _cover(near: Mask, heights: Array) -> list[int]:
     """Centres of balls that cover the atoms, chosen from the highest |p| down."""
     centres, covered = [], np.zeros(len(heights), dtype=bool)
-    for atom in np.argsort(-heights).tolist():
+    for atom in (-heights).argsort().tolist():
         if not covered[atom]:
             centres.append(atom)
-            covered |= near[atom].astype(bool)
+            covered |= near[atom]
     return centres
 
 
@@ -28,28 +28,29 @@ def improve_support(u: Iterate, constants: Hyperparameters) -> Peaks:
     domain, heights = problem.domain, problem.height(u.dual)
     near = domain.distances(u.points, u.points, constants.unit) <= reach
     centres = _cover(near, heights)
-    starts, to_beat = u.points[centres], np.where(near[centres], heights, -np.inf).max(axis=1)
-    slope_limit = u.gap(float(heights.max()))
-    floor = problem.alpha - constants.margin / 2
+    starts, signs = u.points[centres], problem.signs(u.dual[centres])[:, None]
+    to_beat = np.maximum.reduce(near[centres] * heights, axis=1)
+    slope_limit, floor = u.gap(float(heights[centres[0]])), problem.alpha - constants.margin / 2
 
-    points, jets = starts, problem.kernel.adjoint(u.residual, starts, True)
-    found, dual, done = starts.copy(), np.zeros(len(starts)), np.zeros(len(starts), dtype=bool)
-    for _ in range(NEWTON_STEPS):
-        points = newton_points(problem, points, jets)
-        jets = problem.kernel.adjoint(u.residual, points, True)
-        reached = problem.height(jets[:, 0])
-        gradients = jets[:, 1 : 1 + domain.dimension] * problem.signs(jets[:, 0])[:, None]
-        gradients[domain.blocked(points, gradients)] = 0
-        slopes = np.hypot.reduce(gradients * constants.unit, axis=1, initial=0.0)
-        moved = domain.displacement(starts, points) / constants.unit
-        eligible = (reached > floor) & (np.hypot.reduce(moved, axis=1, initial=0.0) <= reach)
-        good = eligible & (slopes <= slope_limit) & (reached - to_beat >= reach * slopes) & ~done
-        found[good], dual[good] = points[good], jets[good, 0]
-        done |= good
-        # Where Newton's method has converged to no higher point, further steps change nothing.
-        if (done | (slopes * reach <= 1e-15 * problem.alpha)).all():
-            break
-    return Peaks(found[done], dual[done])
+    points, found = starts, starts
+    found_heights, pending = np.zeros(len(starts)), np.ones(len(starts), dtype=bool)
+    for step in range(NEWTON_STEPS + 1):
+        jets = signs * problem.kernel.adjoint(u.residual, points, True)
+        values, gradients, hessians = split_jets(jets, domain.dimension)
+        hold_bounds(domain, points, gradients, hessians)
+        if step:
+            slopes = np.sqrt((gradients * gradients).dot(constants.unit**2))
+            good = pending & (slopes <= slope_limit) & (values - to_beat >= reach * slopes)
+            if np.count_nonzero(good):
+                found = np.where(good[:, None], points, found)
+                found_heights, pending = np.where(good, values, found_heights), pending ^ good
+            # Where Newton's method has converged, further steps change nothing.
+            if not np.count_nonzero(pending & (reach * slopes > EPSILON * problem.alpha)):
+                break
+        points = domain.project(points - solve_each(hessians, gradients))
+    moves = domain.displacement(starts, found) / constants.unit
+    kept = ~pending & (found_heights > floor) & (np.vecdot(moves, moves) <= reach**2)
+    return Peaks(found[kept], (signs[:, 0] * found_heights)[kept])
 
 
 @phase("search")
@@ -67,5 +68,7 @@ def lsi_step(u: Iterate, constants: Hyperparameters) -> tuple[Move, Peaks | None
         + 2 * mass_bound * c.slope_bound * c.lipschitz / (c.curvature * math.sqrt(c.convexity))
         + math.sqrt(mass_bound / c.curvature)
     )
-    size = abs(lumps[gains.argmax()]) / (16 * mass_bound * c.lipschitz * (c.slope_bound * spread) ** 2)
+    size = abs(lumps[gains.argmax()]) / (
+        16 * mass_bound * c.lipschitz * (c.slope_bound * spread) ** 2
+    )
     return Move(u, improved.points, lumps, min(1.0, float(size))), improved

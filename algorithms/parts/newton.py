@@ -15,13 +15,13 @@ from problems.gram import Gram
 class Linearisation(NamedTuple):
     """J_N around u. Each atom's unknowns are its change of weight, and weight times its move.
 
-    In these the Gauss-Newton matrix `gram` does not depend on the weights. `descent` (n, 1 + d) is
+    In these the Gauss-Newton matrix does not depend on the weights. `descent` (n, 1 + d) is
     the negative gradient, and `free` is None unless some coordinate is held at a bound.
     """
 
+    u: Iterate
     descent: Array
     free: Mask | None
-    gram: Gram
 
     @classmethod
     def at(cls, u: Iterate) -> "Linearisation":
@@ -33,7 +33,11 @@ class Linearisation(NamedTuple):
             descent[:, 1:][held] = 0
             free = np.ones(descent.shape, dtype=bool)
             free[:, 1:] = ~held
-        return cls(descent, free, u.tangents.gram(problem.loss.hessian(u.prediction, problem.data)))
+        return cls(u, descent, free)
+
+    def gram(self) -> Gram:
+        problem = self.u.problem
+        return self.u.tangents.gram(problem.loss.hessian(self.u.prediction, problem.data))
 
 
 @phase("sliding")
@@ -42,14 +46,17 @@ def newton_step(u: Iterate) -> tuple[Iterate, float]:
     if not len(u):
         return u, 0.0
     problem, count, dimension = u.problem, len(u), u.problem.domain.dimension
-    descent, free, gram = Linearisation.at(u)
-    gradient_squared = float((descent[:, 0] ** 2).sum() + ((descent[:, 1:].T * u.weights) ** 2).sum())
+    linear = Linearisation.at(u)
+    descent, free = linear.descent, linear.free
+    gradient_squared = float(
+        (descent[:, 0] ** 2).sum() + ((descent[:, 1:].T * u.weights) ** 2).sum()
+    )
 
     blocks = np.zeros((count, 1 + dimension, 1 + dimension))
     bends = u.jets[:, 1:] / -u.weights[:, None]
     blocks[:, 0, 1:] = blocks[:, 1:, 0] = bends[:, :dimension]
     blocks[:, 1:, 1:] = bends[:, dimension:].reshape(count, dimension, dimension)
-    hessian = gram.plus_blocks(blocks).dense()
+    hessian = linear.gram().plus_blocks(blocks).dense()
     if free is not None:
         hessian = np.where(np.outer(free, free), hessian, np.eye(free.size))
     _, _, step, singular = lapack.dgesv(hessian, descent.ravel())

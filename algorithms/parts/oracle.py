@@ -54,7 +54,9 @@ class Oracle:
         signs = problem.signs(np.array([found.dual]))
         return Call(found.point[None][:count], signs[:count], promise, None if lazy else promise)
 
-    def step(self, u: Iterate, gap: float | None, kind: str, threshold: float | None = None) -> Step:
+    def step(
+        self, u: Iterate, gap: float | None, kind: str, threshold: float | None = None
+    ) -> Step:
         return Step(u.measure, gap, self.lazy_calls, self.exact_calls, threshold, kind)
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import leaders
+from algorithms.parts.support import distinct, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
-from problems.arrays import Array, mesh, solve_each, split_jets
+from problems.arrays import Array, Mask, mesh, solve_each, split_jets
 from problems.ascent import Peaks, ascend, hold_bounds
 from problems.bounding import bound_supremum
 from problems.grid import MAX_GRID_DIMENSION, Grid
@@ -21,6 +21,8 @@ from problems.grid import MAX_GRID_DIMENSION, Grid
 NEWTON_STEPS = 5
 MULTISTART_NODES = {1: 600, 2: 100, 3: 22}
 RANDOM_STARTS = 10_000
+FLAT = 0.1  # in alpha over the length scale squared; a lone Gaussian's peak has 0.5
+PROBE_OFFSETS = np.array([-0.6, -0.2, 0.2, 0.6])  # in length scales
 CLOUD, CLOUD_STARTS, THOROUGH_CLOUD_STARTS = 2048, 24, 192
 
 
@@ -47,7 +49,7 @@ def precision_for(u: Iterate, tol: float) -> float:
     return 0.01 * tol / u.mass_bound if u.mass_bound else u.problem.alpha
 
 
-def newton_points(problem: Problem, points: Array, jets: Array) -> Array:
+def _newton_points(problem: Problem, points: Array, jets: Array) -> Array:
     """One plain Newton step towards a critical point of p, with active bounds held."""
     signed = jets * problem.signs(jets[:, 0])[:, None]
     _, gradients, hessians = split_jets(signed, problem.domain.dimension)
@@ -74,8 +76,8 @@ class Screened:
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self._problem, self._tol = problem, tol
-        self.has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
-        self._screen = Grid(problem) if self.has_grid else _Cloud(problem)
+        has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
+        self._screen = Grid(problem) if has_grid else _Cloud(problem)
         self._maxima = np.empty((0, problem.domain.dimension))
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
@@ -88,9 +90,9 @@ class Screened:
                 cached = Peaks(self._maxima, problem.kernel.adjoint(u.residual, self._maxima))
                 if (found := highest(problem, cached)).height >= level:
                     return found
-        return highest(problem, self.maxima(u, self.scan(u), level))
+        return highest(problem, self.maxima(u, self.scan(u, share=0.9), level))
 
-    def scan(self, u: Iterate, share: float = 0.9) -> Peaks:
+    def scan(self, u: Iterate, share: float = 0.0) -> Peaks:
         """Rough peaks that may exceed alpha and `share` of the highest."""
         if isinstance(self._screen, Grid):
             return self._screen.peaks(u.residual, self._problem.alpha, share)
@@ -98,35 +100,58 @@ class Screened:
 
     def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:
         """The local maxima above the rough peaks. Before it shows u optimal, it looks harder."""
-        problem, precision = self._problem, precision_for(u, self._tol)
-        peaks = ascend(problem, u.residual, self._warm(rough.points), precision, level)
-        if u.gap(highest(problem, peaks).height) <= self._tol:
-            starts = np.concatenate([peaks.points, self._further_starts(u)])
-            peaks = ascend(problem, u.residual, starts, precision)
-        self._maxima = peaks.points if self.has_grid else self._distinct(peaks)
+        starts = self._swap(rough.points, self._maxima)
+        peaks = self._climb(u, starts, level)
+        if u.gap(highest(self._problem, peaks).height) <= self._tol:
+            return self.all_maxima(u, peaks)
         return peaks
 
-    def _warm(self, starts: Array) -> Array:
-        """Swap starts for the last call's maxima next to them, from which Newton needs a step."""
-        if not isinstance(self._screen, Grid):
-            return np.concatenate([starts, self._maxima])
-        if not 0 < len(self._maxima) * len(starts) <= 4096:
-            return starts
-        distances = self._problem.domain.distances(starts, self._maxima, self._screen.spacing)
-        near = distances.min(axis=1, keepdims=True) < 0.5
-        return np.where(near, self._maxima[distances.argmin(axis=1)], starts)
-
-    def _further_starts(self, u: Iterate) -> Array:
-        """Maxima that the screen cannot tell apart lie next to atoms."""
+    def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
+        """Also start from the atoms and next to them, where the scan cannot tell peaks apart."""
+        starts = [u.points, self._beside_flat_atoms(u)]
         if isinstance(self._screen, Grid):
-            return np.concatenate([u.points, self._screen.peaks(u.residual, self._problem.alpha)[0]])
-        return np.concatenate([u.points, self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS)[0]])
+            starts.append(rough.points[~self.near_atoms(u, rough)])
+        else:
+            starts += [self._maxima, self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS).points]
+        return self._climb(u, np.concatenate(starts))
 
-    def _distinct(self, peaks: Peaks) -> Array:
+    def near_atoms(self, u: Iterate, peaks: Peaks) -> Mask:
+        """Which peaks are within half a grid cell of an atom of their sign."""
         problem = self._problem
-        heights = problem.height(peaks.dual)
-        leader = leaders(problem.domain, peaks.points, heights, 0.01, problem.kernel.length_scale)
-        return peaks.points[(leader == np.arange(len(leader))) & (heights > 0.8 * problem.alpha)]
+        unit = (
+            self._screen.spacing if isinstance(self._screen, Grid) else problem.kernel.length_scale
+        )
+        if not len(u):
+            return np.zeros(len(peaks.dual), dtype=bool)
+        distances, atoms = nearest(problem.domain, peaks.points, u.points, unit)
+        return (distances < 0.5) & (peaks.dual * u.weights[atoms] > 0)
+
+    def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
+        peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)
+        if not isinstance(self._screen, Grid):  # many random starts share a summit
+            peaks = distinct(self._problem, peaks, 0.01)
+        self._maxima = peaks.points
+        return peaks
+
+    def _swap(self, starts: Array, maxima: Array) -> Array:
+        """Prefer the last call's maxima to the starts next to them: Newton needs fewer steps."""
+        if not isinstance(self._screen, Grid):
+            return np.concatenate([starts, maxima])
+        if not len(maxima):
+            return starts
+        distances, closest = nearest(self._problem.domain, starts, maxima, self._screen.spacing)
+        return np.where(distances[:, None] < 0.5, maxima[closest], starts)
+
+    def _beside_flat_atoms(self, u: Iterate) -> Array:
+        """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
+        problem, scale = self._problem, self._problem.kernel.length_scale
+        hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
+        bends, bases = np.linalg.eigh(hessians * (scale[:, None] * scale))
+        flat = bends[:, -1] > -FLAT * problem.alpha
+        if not np.count_nonzero(flat):
+            return u.points[:0]
+        probes = u.points[flat] + PROBE_OFFSETS[:, None, None] * (bases[flat, :, -1] * scale)
+        return problem.domain.project(probes.reshape(-1, len(scale)))
 
 
 class Multistart:
@@ -136,7 +161,9 @@ class Multistart:
         self._problem, domain = problem, problem.domain
         if domain.dimension <= MAX_GRID_DIMENSION:
             resolving = np.ceil(2 * domain.width / problem.kernel.length_scale)
-            self._nodes = mesh(domain.axes(np.maximum(MULTISTART_NODES[domain.dimension], resolving)))
+            self._nodes = mesh(
+                domain.axes(np.maximum(MULTISTART_NODES[domain.dimension], resolving))
+            )
         else:
             self._nodes = domain.sample(RANDOM_STARTS, np.random.default_rng(1))
 
@@ -152,7 +179,7 @@ class Multistart:
             best = found if found.height > best.height else best
             if last or best.height >= level:
                 break
-            points = newton_points(problem, points, jets)
+            points = _newton_points(problem, points, jets)
         return best
 
 

@@ -1,29 +1,43 @@
-"""Thinning a support: DropStep and local merging (Algorithms 3 and 8 of the paper)."""
+"""Thinning a support: neighbours, DropStep (Algorithm 3) and merging (Algorithm 8)."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from algorithms.parts.iterate import Iterate
-from problems import Domain
+from problems import Domain, Problem
 from problems.arrays import Array, Indices
+from problems.ascent import Peaks
 
-DENSE_PAIRS = 64  # up to this many points, comparing all pairs beats a tree
+DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
+
+
+def _tree(domain: Domain, points: Array, unit: Array) -> KDTree:
+    periods = np.where(domain.periodic, 1, 4) * domain.width / unit
+    return KDTree(((points - domain.lower) / unit) % periods, boxsize=periods)
 
 
 def close_pairs(domain: Domain, points: Array, radius: float, unit: Array) -> Indices:
     """The pairs (k, 2) of distinct atoms within `radius`, each pair once."""
-    if len(points) <= DENSE_PAIRS:
+    if len(points) ** 2 <= DENSE_PAIRS:
         first, second = (domain.distances(points, points, unit) <= radius).nonzero()
         return np.array([first, second]).T[first < second]
-    periods = np.where(domain.periodic, domain.width, 2 * domain.width + radius * unit) / unit
-    tree = KDTree(((points - domain.lower) / unit) % periods, boxsize=periods)
-    pairs: Indices = tree.query_pairs(radius, output_type="ndarray")
+    pairs: Indices = _tree(domain, points, unit).query_pairs(radius, output_type="ndarray")
     return pairs
 
 
-def leaders(domain: Domain, points: Array, priority: Array, radius: float, unit: Array) -> Indices:
-    """Cover the points greedily by balls, highest priority first: the centre that each falls to."""
-    return follow(close_pairs(domain, points, radius, unit), priority)
+def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple[Array, Indices]:
+    """For each point, the distance to the nearest target and that target's index."""
+    if len(points) * len(targets) <= DENSE_PAIRS:
+        distances = domain.distances(points, targets, unit)
+        return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
+    lengths, indices = _tree(domain, targets, unit).query((points - domain.lower) / unit)
+    return lengths, indices
+
+
+def distinct(problem: Problem, peaks: Peaks, radius: float) -> Peaks:
+    """Of peaks within `radius` length scales of each other, the highest."""
+    pairs = close_pairs(problem.domain, peaks.points, radius, problem.kernel.length_scale)
+    return peaks.where(follow(pairs, problem.height(peaks.dual)) == np.arange(len(peaks.dual)))
 
 
 def follow(pairs: Indices, priority: Array) -> Indices:
@@ -55,9 +69,25 @@ def drop_step(u: Iterate, margin: float) -> Iterate:
 def local_merge(u: Iterate, radius: float, unit: Array) -> Iterate:
     """Lump the mass within 2 radius of each atom onto it, from the highest |p| down."""
     problem = u.problem
-    leader = leaders(problem.domain, u.points, problem.height(u.dual), 2 * radius, unit)
+    leader = follow(close_pairs(problem.domain, u.points, 2 * radius, unit), problem.height(u.dual))
     weights = np.bincount(leader, u.weights, len(u)).astype(float)
     kept = weights != 0
     if np.count_nonzero(kept) == len(u):
         return u
     return Iterate(problem, u.points[kept], weights[kept], derivatives=True)
+
+
+def merge_centroids(u: Iterate, radius: float) -> Iterate:
+    """Replace atoms of one sign within `radius` length scales by one at their centre of mass."""
+    problem, domain = u.problem, u.problem.domain
+    pairs = close_pairs(domain, u.points, radius, problem.kernel.length_scale)
+    if len(pairs):
+        pairs = pairs[(u.weights[pairs[:, 0]] > 0) == (u.weights[pairs[:, 1]] > 0)]
+    if not len(pairs):
+        return u
+    leader = follow(pairs, np.abs(u.weights))
+    weights, moments = np.bincount(leader, u.weights, len(u)), np.zeros(u.points.shape)
+    np.add.at(moments, leader, u.weights[:, None] * domain.displacement(u.points[leader], u.points))
+    kept = weights != 0
+    points = domain.project(u.points[kept] + moments[kept] / weights[kept, None])
+    return Iterate(problem, points, weights[kept].astype(float), derivatives=True)

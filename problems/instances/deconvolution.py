@@ -1,7 +1,5 @@
 """Spikes blurred by a Gaussian on [-1, 1]."""
 
-
-
 import numpy as np
 
 from problems.checks import require_at_least, require_choice, require_fits, require_positive
@@ -19,7 +17,9 @@ def _spikes(layout: str, spikes: int, separation: float, generator: np.random.Ge
     require_choice("layout", layout, LAYOUTS)
     if layout == "random":
         points = scatter(spikes, Domain(-0.9, 0.9), separation, generator)
-        return Measure(points, generator.choice([-1, 1], spikes) * generator.uniform(0.5, 1.5, spikes))
+        return Measure(
+            points, generator.choice([-1, 1], spikes) * generator.uniform(0.5, 1.5, spikes)
+        )
     return {
         "fixed": Measure([-0.5, -0.1, 0.1, 0.5], [0.8] * 4),
         "pair": Measure([-0.5, 0.1, 0.1 + separation], [0.8, 1.0, 0.7]),
@@ -56,7 +56,7 @@ def deconvolution(
 
 
 def robust(
-    alpha: float = 0.5,
+    alpha: float = 2.5,
     delta: float = 0.2,
     outliers: int = 5,
     samples: int = 100,

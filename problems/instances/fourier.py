@@ -14,7 +14,7 @@ WEIGHTS = (1, 1, 0.1, 0.7, 0.8, 0.5, 0.5, 0.59, 1.1, 0.3)
 
 
 def fourier(
-    alpha: float = 0.3,
+    alpha: float | None = None,
     cutoff: int = 15,
     noise: float = 0.01,
     seed: int = 0,
@@ -33,5 +33,7 @@ def fourier(
     if dimension == 2:
         points = np.hstack([points, scatter(len(points), Domain(0, 1), 0.0, generator)])
     truth = Measure(points, weights)
+    if alpha is None:  # 0.3 on the circle, and the same shrinkage of the weights on the torus
+        alpha = 0.3 * (2 * cutoff + 1) ** (dimension - 1)
     torus = Domain(np.zeros(dimension), np.ones(dimension), periodic=True)
     return Problem(kernel, torus, observe(kernel, truth, noise, generator), alpha, truth=truth)

@@ -11,8 +11,7 @@ class Decay(Kernel):
 
     def __init__(self, times: Array) -> None:
         self.times, self.size = times, len(times)
-        # Residuals cancel so well against exponentials that p turns faster than any one of them.
-        self.length_scale = np.array([0.25 / times.max()])
+        self.length_scale = np.array([1 / times.max()])
         self._factors = (-times) ** np.arange(3)[:, None]
 
     def values(self, points: Array) -> Array:
@@ -33,7 +32,7 @@ class LogDecay(Kernel):
 
     def __init__(self, times: Array) -> None:
         self.times, self.size = times, len(times)
-        self.length_scale = np.array([0.25])
+        self.length_scale = np.array([0.5])
 
     def values(self, points: Array) -> Array:
         values: Array = np.exp(np.exp(points) * -self.times)

@@ -82,7 +82,10 @@ class SeparableGaussian(Kernel):
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
         factors = [
-            [self._matrix(k, nodes, part) for part in bell_jets(self._offsets(k, nodes), self.sigma)]
+            [
+                self._matrix(k, nodes, part)
+                for part in bell_jets(self._offsets(k, nodes), self.sigma)
+            ]
             for k, nodes in enumerate(axes)
         ]
         orders = [(0,), (1,), (2,)] if len(axes) == 1 else list(zip(ROW_ORDERS, COLUMN_ORDERS))

@@ -111,7 +111,10 @@ class _Patches:
             rows, columns = ROW_ORDERS[:3], COLUMN_ORDERS[:3]
             across = self._overlaps(1, left, right, 1.0)
             if self._derivatives:
-                blocks, across = blocks[:, rows[:, None], rows], across[:, columns[:, None], columns]
+                blocks, across = (
+                    blocks[:, rows[:, None], rows],
+                    across[:, columns[:, None], columns],
+                )
             blocks = blocks * across
         return BandedGram(np.argsort(order), blocks[:count], first, second, blocks[count:])
 

@@ -1,0 +1,122 @@
+"""This project's own combination of published ideas, which needs no constants."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from algorithms.parts.coefficients import coefficient_step, insert_and_solve
+from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.search import Screened, highest
+from algorithms.parts.sliding import slide
+from algorithms.parts.support import distinct, merge_centroids
+from algorithms.phases import phase
+from algorithms.protocol import Step
+from problems import Measure, Problem
+from problems.ascent import Peaks
+
+LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
+INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
+ROUGH_SHARE = 0.07  # of a round's gain; while atoms are missing, sliding for less is wasted
+MERGE_RADIUS, DUPLICATE_RADIUS = 0.4, 0.01  # in length scales
+PATIENCE = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto:
+    """Insert all high peaks of |p|, solve for the weights, merge, and slide by Newton's method.
+
+    `start` is a warm start. Its atoms of weight zero are taken as hints of where to insert.
+    """
+
+    start: Measure | None = field(default=None, repr=False)
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        search = phase("search")(Screened)(problem, tol)
+        u, settled = self._first(problem, tol), True
+        lazy_calls = exact_calls = idle = 0
+        best_gap = np.inf
+        while True:
+            rough, peaks = _scan(search, u)
+            if not len(peaks.dual) and not settled:
+                u, settled = _settle(u, tol), True
+                continue
+            gap = None
+            if len(peaks.dual):
+                lazy_calls += 1
+            else:
+                peaks = phase("search")(search.all_maxima)(u, rough)
+                gap, exact_calls = u.gap(highest(problem, peaks).height), exact_calls + 1
+            yield Step(u.measure, gap, lazy_calls, exact_calls, kind="outer")
+            if gap is not None and gap <= tol:
+                return
+
+            previous, (u, settled) = u, _round(u, peaks, tol, exact=gap is not None)
+            advanced = previous.rise_to(u) < -previous.rounding or (gap or np.inf) < 0.9 * best_gap
+            idle, best_gap = 0 if advanced else idle + 1, min(best_gap, gap or np.inf)
+            if idle == PATIENCE:  # tol is under the rounding error
+                return
+
+    def _first(self, problem: Problem, tol: float) -> Iterate:
+        if self.start is None or not len(self.start):
+            return Iterate.zero(problem)
+        problem.validate(self.start)
+        points, given = problem.domain.project(self.start.points), self.start.weights != 0
+        u = Iterate(problem, points[given], self.start.weights[given])
+        signs = problem.signs(problem.kernel.adjoint(u.residual, points[~given]))
+        return _settle(insert_and_solve(u, points[~given], signs, 0.1 * tol), tol)
+
+
+@phase("search")
+def _scan(search: Screened, u: Iterate) -> tuple[Peaks, Peaks]:
+    """The scan's peaks, and those of them that plainly call for a new atom: a lazy call."""
+    rough = search.scan(u)
+    fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
+    return rough, fresh.where(~search.near_atoms(u, fresh)) if len(fresh.dual) else fresh
+
+
+def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, bool]:
+    """The next iterate, and whether its sliding has converged."""
+    problem = u.problem
+    excess = problem.height(peaks.dual) - problem.alpha
+    gap = u.gap(float(excess.max()) + problem.alpha)
+    peaks = peaks.where(excess >= max(INSERTED_SHARE * excess.max(), 0.0))
+    if exact:
+        peaks = distinct(problem, peaks, DUPLICATE_RADIUS)
+    accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
+    weighted = insert_and_solve(u, peaks.points, problem.signs(peaks.dual), accuracy)
+    weighted = _safeguard(u, weighted, peaks, accuracy)
+
+    worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)
+    merged = merge_centroids(weighted, MERGE_RADIUS)
+    slid, settled = slide(merged, 0.2 * tol, worthwhile)
+    if merged is not weighted and weighted.rise_to(slid) > weighted.rounding:
+        slid, settled = slide(weighted, 0.2 * tol, worthwhile)
+    return _without_duplicates(slid, tol) if settled else slid, settled
+
+
+def _safeguard(u: Iterate, weighted: Iterate, peaks: Peaks, accuracy: float) -> Iterate:
+    """Never do worse than the LGCG step, which keeps that method's global convergence."""
+    problem, peak = u.problem, peaks.where(np.abs(peaks.dual) == np.abs(peaks.dual).max(initial=0))
+    points, weights = peak.points[:1], u.mass_bound * problem.signs(peak.dual[:1])
+    direction = problem.kernel.columns(points).apply(weights) - u.prediction
+    promise = u.residual.dot(direction) + problem.alpha * (u.mass - np.abs(weights).sum())
+    bend = problem.loss.lipschitz * direction.dot(direction)
+    size = 1.0 if promise >= bend else max(float(promise / bend), 0.0) if bend else 0.0
+    if u.rise_to(weighted) <= u.rounding - 0.5 * size * promise:
+        return weighted
+    return coefficient_step(Move(u, points, weights, size).take(), accuracy)[0]
+
+
+def _settle(u: Iterate, tol: float) -> Iterate:
+    return _without_duplicates(slide(u, 0.2 * tol)[0], tol)
+
+
+def _without_duplicates(u: Iterate, tol: float) -> Iterate:
+    """Atoms that slid onto one summit become one, unless J shows that both are needed."""
+    while (merged := merge_centroids(u, DUPLICATE_RADIUS)) is not u:
+        merged, _ = slide(merged, 0.2 * tol)
+        if u.rise_to(merged) > u.rounding:
+            break
+        u = merged
+    return u
