@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from math import inf
 
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
@@ -54,23 +55,23 @@ class NLGCG(PaperMethod):
             weighted, _ = coefficient_step(drop_step(move.take(), constants.margin), accuracy)
             merged, inner_threshold = _merge(weighted, threshold, constants)
 
-            u = merged
+            u, floor = merged, inf
             for inner in count(1):
                 new, gradient = newton_step(u)
+                pace = gradient if gradient < floor else 0.0
                 inserted, gap = None, None
-                if not outpaces_insertion(u, gradient, inner_threshold, constants):
-                    inserted, call, inner_threshold = lgcg_step(
-                        u, inner_threshold, oracle, constants
-                    )
+                if not outpaces_insertion(u, pace, inner_threshold, constants):
+                    inserted, call, inner_threshold = lgcg_step(u, inner_threshold, oracle, constants)
                     gap = call.gap
                 yield oracle.step(u, gap, "inner", inner_threshold)
                 if inserted and call.closes(tol):
                     return
-                if inserted and not outpaces_insertion(u, gradient, inner_threshold, constants):
+                if inserted and not outpaces_insertion(u, pace, inner_threshold, constants):
                     break
                 if not descends(u, new, gradient, constants):
                     break
-                u = new
+                # Once J stands still, a gradient that no longer falls is rounding error.
+                floor, u = gradient / 2 if u.rise_to(new) > -u.rounding else inf, new
                 if inner % self.merge_every == 0:
                     dropped = drop_step(u, constants.margin)
                     u, inner_threshold = _merge(dropped, inner_threshold, constants)

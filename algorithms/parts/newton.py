@@ -83,4 +83,4 @@ def outpaces_insertion(
     """The second acceptance test: the gradient promises as much as an LGCG step would."""
     promise, bound = u.mass_bound * threshold, constants.curvature_bound(u.mass_bound)
     decrease = promise**2 / (2 * bound) if promise <= bound else promise - bound / 2
-    return gradient_squared >= decrease / constants.inverse_hessian_max
+    return gradient_squared > decrease / constants.inverse_hessian_max

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import InputError, require_at_least, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.waves import LowPass
+from problems.kernels.waves import low_pass
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -27,7 +27,7 @@ def fourier(
     if dimension not in (1, 2):
         raise InputError(f"dimension must be 1 or 2, not {dimension}")
     require_fits(f"a cut-off of {cutoff}", (2.0 * cutoff + 1) ** dimension * max(spikes or 0, 500))
-    kernel, generator = LowPass(cutoff, dimension), np.random.default_rng(seed)
+    kernel, generator = low_pass(cutoff, dimension), np.random.default_rng(seed)
     weights = np.array(WEIGHTS) if spikes is None else np.full(spikes, 1 / spikes)
     points = np.array(POSITIONS if spikes is None else np.arange(spikes) / spikes)[:, None]
     if dimension == 2:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
-from problems.kernels.base import Kernel, Scanner
+from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
+from problems.gram import DenseGram, Gram
+from problems.loss import Curvature
 from problems.kernels.gaussian import COLUMN_ORDERS, ROW_ORDERS
 
 
@@ -61,44 +63,71 @@ class Waves(Kernel):
         return jets
 
 
-class LowPass(Waves):
+def low_pass(cutoff: int, dimension: int) -> Waves:
     """The Fourier coefficients up to `cutoff` on the unit torus, in one or two dimensions.
 
     Of each conjugate pair it keeps sqrt(2) times the cosine and the sine, which preserves norms.
     """
+    frequencies = mesh([2 * np.pi * np.arange(-cutoff, cutoff + 1.0)] * dimension)
+    place = np.arange(len(frequencies)) - len(frequencies) // 2
+    phases, heights = np.where(place < 0, 0.0, np.pi / 2), np.where(place == 0, 1.0, np.sqrt(2))
+    return (Waves if dimension == 1 else _LatticeWaves)(frequencies, phases, heights)
 
-    def __init__(self, cutoff: int, dimension: int) -> None:
-        self._modes = 2 * np.pi * np.arange(-cutoff, cutoff + 1.0)
-        frequencies = mesh([self._modes] * dimension)
-        place = np.arange(len(frequencies)) - len(frequencies) // 2
-        phases, heights = np.where(place < 0, 0.0, np.pi / 2), np.where(place == 0, 1.0, np.sqrt(2))
+
+class _LatticeWaves(Waves):
+    """Waves on a square lattice of frequencies, each the product of one for either axis."""
+
+    def __init__(self, frequencies: Array, phases: Array, heights: Array) -> None:
         super().__init__(frequencies, phases, heights)
+        self._rates = 1j * np.unique(frequencies[:, 0])
+        self.rotations = (heights * np.where(phases, 1j, 1)).reshape(len(self._rates), -1)
+
+    def factors(self, nodes: Array, derivatives: bool) -> Array:
+        """One axis's complex waves (1 or 3, n, modes), with their two derivatives if asked."""
+        orders = np.arange(3 if derivatives else 1)[:, None, None]
+        factors: Array = np.exp(nodes[:, None] * self._rates) * self._rates**orders
+        return factors
+
+    def spectrum(self, vector: Array) -> Array:
+        spectrum: Array = vector.reshape(self.rotations.shape) * self.rotations
+        return spectrum
+
+    def columns(self, points: Array, derivatives: bool = False) -> Columns:
+        return _LatticeColumns(self, points, derivatives)
 
     def scanner(self, axes: Axes) -> Scanner:
-        if len(axes) == 1:
-            return super().scanner(axes)
-        rows, columns = (self._factor_jets(nodes)[0] for nodes in axes)
-        return lambda vector: (rows @ self._spectrum(vector) @ columns.T).imag
+        rows, columns = (self.factors(nodes, False)[0] for nodes in axes)
+        return lambda vector: (rows @ self.spectrum(vector) @ columns.T).imag
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
-        if len(axes) == 1:
-            return super().grid_jets(vector, axes)
-        rows = self._factor_jets(axes[0]) @ self._spectrum(vector)
-        columns = self._factor_jets(axes[1]).transpose(0, 2, 1)
+        rows = self.factors(axes[0], True) @ self.spectrum(vector)
+        columns = self.factors(axes[1], True).mT
         return (rows[ROW_ORDERS] @ columns[COLUMN_ORDERS]).imag.reshape(7, -1).T
 
     def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
-        if points.shape[1] == 1:
-            return super()._adjoint_batch(vector, points, derivatives)
-        rows = self._factor_jets(points[:, 0]) @ self._spectrum(vector)
-        products: Array = np.einsum("ank,bnk->nab", rows, self._factor_jets(points[:, 1])).imag
-        return products[:, ROW_ORDERS, COLUMN_ORDERS] if derivatives else products[:, 0, 0]
+        return self.columns(points, derivatives).adjoint(vector)
 
-    def _spectrum(self, vector: Array) -> Array:
-        spectrum: Array = vector * self.heights * np.where(self.phases, 1j, 1)
-        return spectrum.reshape(len(self._modes), -1)
 
-    def _factor_jets(self, nodes: Array) -> Array:
-        rates = 1j * self._modes
-        jets: Array = np.exp(nodes[:, None] * rates) * (rates ** np.arange(3)[:, None])[:, None]
-        return jets
+class _LatticeColumns:
+    def __init__(self, kernel: _LatticeWaves, points: Array, derivatives: bool) -> None:
+        self._kernel, self._derivatives = kernel, derivatives
+        self._rows, self._columns = (kernel.factors(nodes, derivatives) for nodes in points.T)
+
+    def apply(self, weights: Array) -> Array:
+        sums: Array = (self._rows[0].T * weights) @ self._columns[0]
+        return (self._kernel.rotations * sums).imag.ravel()
+
+    def adjoint(self, vector: Array) -> Array:
+        rows = self._rows @ self._kernel.spectrum(vector)
+        products: Array = np.einsum("ank,bnk->nab", rows, self._columns).imag
+        return products[:, ROW_ORDERS, COLUMN_ORDERS] if self._derivatives else products[:, 0, 0]
+
+    def gram(self, curvature: Curvature) -> Gram:
+        entries = 3 if self._derivatives else 1
+        rows = self._rows[ROW_ORDERS[:entries]].transpose(1, 0, 2).reshape(-1, self._rows.shape[2])
+        columns = self._columns[COLUMN_ORDERS[:entries]].transpose(1, 0, 2).reshape(rows.shape)
+        if isinstance(curvature, np.ndarray):
+            waves = (rows[:, :, None] * columns[:, None] * self._kernel.rotations).imag
+            return DenseColumns(waves.reshape(len(rows), -1), 2).gram(curvature)
+        # Norms are those of the complex coefficients, whose inner products separate.
+        return DenseGram(curvature * ((rows @ rows.conj().T) * (columns @ columns.conj().T)).real)
