@@ -42,7 +42,7 @@ class Auto:
                 u, settled = _settle(u, tol), True
                 continue
             gap = None
-            if len(peaks.dual):
+            if len(peaks.dual) and not idle:  # estimates that led nowhere are not trusted again
                 lazy_calls += 1
             else:
                 peaks = phase("search")(search.all_maxima)(u, rough)

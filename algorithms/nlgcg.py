@@ -61,7 +61,9 @@ class NLGCG(PaperMethod):
                 pace = gradient if gradient < floor else 0.0
                 inserted, gap = None, None
                 if not outpaces_insertion(u, pace, inner_threshold, constants):
-                    inserted, call, inner_threshold = lgcg_step(u, inner_threshold, oracle, constants)
+                    inserted, call, inner_threshold = lgcg_step(
+                        u, inner_threshold, oracle, constants
+                    )
                     gap = call.gap
                 yield oracle.step(u, gap, "inner", inner_threshold)
                 if inserted and call.closes(tol):

@@ -9,16 +9,19 @@ from problems.ascent import Peaks
 from problems.problem import Problem
 
 MAX_GRID_DIMENSION = 3
+_DENSITY = {1: 4, 2: 2, 3: 2}  # nodes to a length scale
 _MIN_NODES = {1: 96, 2: 32, 3: 12}
 
 
 class Grid:
-    """A tensor grid with `density` nodes to a length scale, and the kernel's cache for it."""
+    """A tensor grid that resolves the kernel, and the kernel's cache for it."""
 
-    def __init__(self, problem: Problem, density: float = 2.0, refinement: int = 1) -> None:
+    def __init__(self, problem: Problem, refinement: int = 1) -> None:
         self._problem = problem
         domain = problem.domain
-        counts = np.ceil(density * domain.width / problem.kernel.length_scale) + 1
+        counts = (
+            np.ceil(_DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale) + 1
+        )
         fewest = np.where(domain.periodic, 8, _MIN_NODES[domain.dimension])
         self.axes = domain.axes(refinement * np.maximum(counts, fewest))
         self.spacing: Array = np.array([axis[1] - axis[0] for axis in self.axes])

@@ -21,8 +21,8 @@ from problems.grid import MAX_GRID_DIMENSION, Grid
 NEWTON_STEPS = 5
 MULTISTART_NODES = {1: 600, 2: 100, 3: 22}
 RANDOM_STARTS = 10_000
-FLAT = 0.1  # in alpha over the length scale squared; a lone Gaussian's peak has 0.5
-PROBE_OFFSETS = np.array([-0.6, -0.2, 0.2, 0.6])  # in length scales
+FLAT = 0.2  # in alpha over the length scale squared; a lone Gaussian's peak has 0.5
+PROBE_OFFSETS = np.array([-1.0, -0.55, -0.2, 0.2, 0.55, 1.0])  # in length scales
 CLOUD, CLOUD_STARTS, THOROUGH_CLOUD_STARTS = 2048, 24, 192
 
 

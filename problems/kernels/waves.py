@@ -3,10 +3,10 @@
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
-from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.gram import DenseGram, Gram
-from problems.loss import Curvature
+from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gaussian import COLUMN_ORDERS, ROW_ORDERS
+from problems.loss import Curvature
 
 
 class Waves(Kernel):

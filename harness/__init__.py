@@ -1,0 +1,20 @@
+"""Who is better: experiments, their result folders, statistics and reports."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harness.comparison import compare
+    from harness.results import Results, load
+    from harness.runner import run
+
+__all__ = ["Results", "compare", "load", "run"]
+
+_HOMES = {"Results": "results", "compare": "comparison", "load": "results", "run": "runner"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on demand: the processes that run algorithms stay small without pandas.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"harness.{_HOMES[name]}"), name)

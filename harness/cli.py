@@ -1,0 +1,171 @@
+"""The command line. Each command imports what it needs, so that starting one is quick."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from harness.text import printable
+from problems import InputError
+from problems.checks import unknown
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def _run(**options: Any) -> int:
+    from harness import console, run
+
+    results = run(**options)
+    print(console.runs_table(results.runs))
+    print(f"\nresults: {results.folder / ('index.html' if options['report'] else 'runs.csv')}")
+    return FAILED if results.runs["status"].isin(["error", "refuted"]).any() else DONE
+
+
+def _list() -> int:
+    from harness import console
+
+    print(console.catalogue_listing())
+    return DONE
+
+
+def _report(folder: str, export: bool) -> int:
+    from harness import load
+    from harness.folders import RESULTS, claimed
+    from harness.reporting import write_report
+
+    results = load(folder)
+    with claimed(results.folder, RESULTS):
+        print(f"report: {write_report(results, export)}")
+    return DONE
+
+
+def _compare(a: str, b: str) -> int:
+    from harness import compare, console, formats
+
+    table = compare(a, b)
+    regressions = int((table["verdict"] == "regression").sum())
+    print(console.comparison_table(table))
+    print(f"\n{formats.plural(regressions, 'regression') if regressions else 'no regression'}")
+    return FAILED if regressions else DONE
+
+
+def _check(specification: str) -> int:
+    from harness.conformance import check
+
+    status = DONE
+    for name, passed, detail in check(specification):
+        print(printable(f"{'ok  ' if passed else 'FAIL'}  {name}{': ' if detail else ''}{detail}"))
+        status = status if passed else FAILED
+    return status
+
+
+def _add_run_options(run: argparse.ArgumentParser) -> None:
+    add = run.add_argument
+    add("suite", nargs="?", metavar="SUITE|FILE.toml", help="default: paper")
+    add(
+        "--problems",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="such as 'heat[alpha=0.1|0.01]'",
+    )
+    add(
+        "--algorithms",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="such as nlgcg mine.py:Mine",
+    )
+    add("--tol", type=float, metavar="T", help="the gap to reach; default: the problem's own")
+    add("--repeats", type=int, metavar="N", help="how often each run is timed")
+    add("--jobs", type=int, metavar="N", help="runs at a time; default: one for each core")
+    add("--max-iterations", type=int, metavar="N", help="steps for each run")
+    add("--timeout", type=float, metavar="SECONDS", help="wall time for each run")
+    add("--memory", metavar="SIZE", help="memory for each run: megabytes, or a size such as 2G")
+    add("--backend", default="local", metavar="local|dask", help="where the runs go")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler; default: a local cluster")
+    add("--out", metavar="DIR", help="the result folder; default: reports/SUITE")
+    add("--fresh", action="store_true", help="reuse no stored run")
+    add("--no-report", dest="report", action="store_false", help="write no index.html")
+
+
+def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
+    parser = _Parser(prog="diracbench", description="Compare solvers of min F(Ku) + alpha |u|.")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    commands: dict[str, argparse.ArgumentParser] = {
+        name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in {
+            "run": "run an experiment, certify every answer and write a report",
+            "list": "show the problems, algorithms and suites with their parameters",
+            "report": "make the report of a result folder anew",
+            "compare": "find regressions from result folder A to B",
+            "check": "run the conformance checks on a problem or an algorithm",
+        }.items()
+    }
+    _add_run_options(commands["run"])
+    commands["report"].add_argument("folder", metavar="DIR")
+    commands["report"].add_argument(
+        "--export",
+        action="store_true",
+        help="also write figures as PDF and SVG, and tables as LaTeX",
+    )
+    commands["compare"].add_argument("a", metavar="A")
+    commands["compare"].add_argument("b", metavar="B")
+    commands["check"].add_argument("specification", metavar="SPEC")
+    return parser, commands
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    parser, commands = _parsers()
+    if arguments and not arguments[0].startswith("-") and arguments[0] not in commands:
+        raise unknown("command", arguments[0], commands)
+    parsed, extra = parser.parse_known_args(arguments)
+    options = vars(parsed)
+    command = options.pop("command")
+    if extra and command and extra[0].startswith("--"):
+        flags = [
+            word.strip("[]") for word in commands[command].format_usage().split() if "--" in word
+        ]
+        raise unknown("option", extra[0].partition("=")[0], flags)
+    if extra:
+        raise InputError(f"unexpected argument {extra[0]!r}")
+    if command is None:
+        parser.print_help()
+        return DONE
+    handlers: dict[str, Callable[..., int]] = {
+        "run": _run,
+        "list": _list,
+        "report": _report,
+        "compare": _compare,
+        "check": _check,
+    }
+    return handlers[command](**options)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done; 1 a run failed or regressed; 2 bad input; 130 interrupted."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = _dispatch(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except (InputError, OSError) as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print(
+            "\ninterrupted; finished runs are kept, and the same command resumes", file=sys.stderr
+        )
+        return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,1 @@
+"""How one run is carried out, in a process of its own, on this machine or a worker."""

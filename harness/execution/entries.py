@@ -1,0 +1,129 @@
+"""A problem or an algorithm of an experiment, in a form that another process can build."""
+
+import functools
+import hashlib
+import pickle
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import cloudpickle
+
+import algorithms
+import problems
+from algorithms.solving import CATALOGUE as ALGORITHMS
+from harness.execution.sources import Sources, digest
+from problems.catalogue import Catalogue, parameters_of
+from problems.instances import CATALOGUE as PROBLEMS
+from problems.specification import Specification
+
+Kind = Literal["problem", "algorithm"]
+CATALOGUES: dict[Kind, Catalogue] = {"problem": PROBLEMS, "algorithm": ALGORITHMS}
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """`label` names it in tables. `recipe` is a specification with absolute paths, or a pickle.
+
+    `digest` changes whenever the users' code or data behind it does.
+    """
+
+    kind: Kind
+    label: str
+    recipe: Specification | bytes
+    digest: str = ""
+    files: tuple[Path, ...] = ()
+    import_roots: tuple[Path, ...] = ()
+
+    def build(self, mirror: Path | None = None) -> Any:
+        """`mirror` is a folder that holds copies of the files, under their whole paths."""
+        if mirror:
+            sys.path[:0] = [str(mirrored(root, mirror)) for root in self.import_roots]
+        if isinstance(self.recipe, bytes):
+            return pickle.loads(self.recipe)
+        name, parameters = self.recipe.name, dict(self.recipe.parameters)
+        if mirror and Path(name).is_absolute():
+            name = str(mirrored(Path(name), mirror))
+        if mirror and Path(str(parameters.get("path"))) in self.files:
+            parameters["path"] = str(mirrored(Path(str(parameters["path"])), mirror))
+        get = problems.get if self.kind == "problem" else algorithms.get
+        return get(str(Specification(name, parameters)))
+
+
+def mirrored(path: Path, mirror: Path) -> Path:
+    return mirror / path.relative_to(path.anchor)
+
+
+@dataclass
+class EntryMaker:
+    """Makes the entries of one kind, reading each file once. Paths are relative to `folder`."""
+
+    kind: Kind
+    folder: Path
+    _code: dict[str, tuple[str, Sources, str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._data_digest = functools.cache(_file_digest)
+
+    def _resolve(self, name: str) -> Path:
+        path = Path(name).expanduser()
+        return (self.folder / path if (self.folder / path).exists() else path).resolve()
+
+    def _plug_in(self, name: str, reference: str) -> tuple[str, Sources, str]:
+        if name not in self._code:
+            source, _, attribute = reference.rpartition(":")
+            if source.endswith(".py") and self._resolve(source).is_file():
+                source = str(self._resolve(source))
+            sources = Sources(source)
+            self._code[name] = f"{source}:{attribute}", sources, sources.digest()
+        return self._code[name]
+
+    def from_specification(self, specification: Specification) -> Entry:
+        name, parameters = specification.name, dict(specification.parameters)
+        code, files, roots = "", tuple[Path, ...](), tuple[Path, ...]()
+        reference = name if name in self._code else CATALOGUES[self.kind].reference(name)
+        if reference is not None:
+            name, sources, code = self._plug_in(name, reference)
+            files, roots = tuple(sources.files), tuple(sources.import_roots)
+        if isinstance(path := parameters.get("path"), str) and self._resolve(path).is_file():
+            data = self._resolve(path)
+            parameters["path"] = str(data)
+            code, files = digest(code, self._data_digest(data)), (*files, data)
+        recipe = Specification(name, parameters)
+        return Entry(self.kind, str(specification), recipe, code, files, roots)
+
+    def takes(self, name: str, parameter: str) -> bool:
+        recipe = self.from_specification(Specification(name, {})).recipe
+        assert isinstance(recipe, Specification)
+        factory = CATALOGUES[self.kind].factory(recipe.name)
+        return callable(factory) and parameter in parameters_of(factory)
+
+    def from_object(self, label: str, thing: object) -> Entry:
+        """Classes defined in a notebook travel inside the pickle, and those of modules by name."""
+        parts = [thing, *(vars(thing).values() if hasattr(thing, "__dict__") else [])]
+        parts += [inner for part in parts[1:] for inner in getattr(part, "__dict__", {}).values()]
+        modules = {getattr(part, "__module__", None) or "builtins" for part in parts}
+        sources = [Sources(module) for module in sorted(modules - {"__main__"})]
+        pickled = cloudpickle.dumps(thing)
+        code = digest(pickled, *(source.digest() for source in sources))
+        files = tuple({file for source in sources for file in source.files})
+        roots = tuple({root for source in sources for root in source.import_roots})
+        return Entry(self.kind, label, pickled, code, files, roots)
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def unpack(parcel: Mapping[Path, bytes], scratch: Path) -> Path | None:
+    """Copy shipped files into `scratch`, unless this machine has the same ones in their places."""
+    if all(path.is_file() and path.read_bytes() == content for path, content in parcel.items()):
+        return None
+    for path, content in parcel.items():
+        copy = mirrored(path, scratch)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(content)
+    return scratch

@@ -1,0 +1,68 @@
+"""What a run leaves behind as it goes, so that its steps outlive a crash or a kill."""
+
+import contextlib
+import os
+import pickle
+import tempfile
+from dataclasses import dataclass
+from typing import IO
+
+from algorithms.driver import Progress
+from problems import Measure
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps that a run made, and the iterate of the last."""
+
+    trace: list[Progress]
+    measure: Measure | None
+
+
+def scratch_file() -> IO[bytes]:
+    """A nameless file, in memory where possible, that a forked child shares with its parent."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("diracbench"), "w+b")
+    return tempfile.TemporaryFile()
+
+
+class Journal:
+    """Written by the child; read by the supervisor once the child is gone.
+
+    Writing wakes no other process, so it does not disturb the timing of other runs. Iterates
+    alternate between two files, so the one that belongs to the last whole step is always whole.
+    """
+
+    def __init__(self, signal_fd: int) -> None:
+        self._signal_fd = signal_fd
+        self._trace, self._iterates = scratch_file(), (scratch_file(), scratch_file())
+
+    def start(self) -> None:
+        """Forget earlier steps, and start the time limit."""
+        self._trace.seek(0)
+        self._trace.truncate()
+        os.write(self._signal_fd, b"!")
+
+    def record(self, progress: Progress, measure: Measure) -> None:
+        slot = self._iterates[progress.iteration % 2]
+        slot.seek(0)
+        pickle.dump(measure, slot)
+        slot.flush()
+        pickle.dump(tuple(progress), self._trace)
+        self._trace.flush()
+
+    def read(self) -> Steps:
+        trace = []
+        self._trace.seek(0)
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                trace.append(Progress(*pickle.load(self._trace)))
+        if not trace:
+            return Steps([], None)
+        slot = self._iterates[trace[-1].iteration % 2]
+        slot.seek(0)
+        return Steps(trace, pickle.load(slot))
+
+    def close(self) -> None:
+        for file in (self._trace, *self._iterates):
+            file.close()

@@ -1,0 +1,103 @@
+"""The harness's side of the supervisors: start them, hand them jobs, and stop them."""
+
+import contextlib
+import functools
+import json
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from harness.execution.journal import Steps
+from harness.execution.supervisor import Job, Outcome
+from problems import InputError
+
+BLAS_THREADS = 1
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from harness.execution import supervisor, trial; trial.preload(); supervisor.serve()"
+)
+
+
+class _Supervisor:
+    def __init__(self) -> None:
+        path = [str(Path(entry).resolve()) for entry in [*sys.path, "."]]
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", _START, json.dumps(path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(BLAS_THREADS)),
+            start_new_session=True,  # Ctrl-C is for the harness, which then closes the pipe
+        )
+        assert self._process.stdin and self._process.stdout
+        self._requests, self._replies = self._process.stdin, self._process.stdout
+
+    def call(self, job: Job) -> Outcome | None:
+        """None if the supervisor is gone."""
+        try:
+            self._requests.write(pickle.dumps(job))
+            self._requests.flush()
+            outcome: Outcome = pickle.load(self._replies)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            return None
+        return outcome
+
+    def close(self) -> None:
+        self._process.terminate()
+        self._process.wait()
+        for pipe in (self._requests, self._replies):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+
+class Sandbox:
+    """Runs jobs in fresh processes. Threads may share it; each busy one gets its own supervisor."""
+
+    def __init__(self) -> None:
+        if not hasattr(os, "fork"):
+            raise InputError("the harness needs Linux or macOS; on Windows, use WSL")
+        self._lock, self._closed = threading.Lock(), False
+        self._all: list[_Supervisor] = []
+        self._idle: list[_Supervisor] = []
+
+    def __reduce__(self) -> tuple[Callable[[], "Sandbox"], tuple[()]]:
+        return _sandbox_of_this_process, ()  # on a Dask worker, it stands for that worker's own
+
+    def call(self, job: Job) -> Outcome:
+        for _ in range(2):  # the job need not be what killed its supervisor
+            with self._lock:
+                if self._closed:
+                    break
+                if not self._idle:
+                    self._all.append(_Supervisor())
+                    self._idle.append(self._all[-1])
+                supervisor = self._idle.pop()
+            if outcome := supervisor.call(job):
+                with self._lock:
+                    self._idle.append(supervisor)
+                return outcome
+            supervisor.close()
+        return Outcome(None, "error", "the process that supervised it died", Steps([], None))
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for supervisor in self._all:
+            supervisor.close()
+
+
+@functools.cache
+def _sandbox_of_this_process() -> Sandbox:
+    return Sandbox()

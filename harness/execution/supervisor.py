@@ -1,0 +1,173 @@
+"""A process that forks a child for each job, holds it to its limits, and tells how it ended.
+
+It reads jobs from its input and answers on its output. When its input closes, as it does however
+the harness dies, it kills the child's process group and exits.
+"""
+
+import contextlib
+import ctypes
+import gc
+import os
+import pickle
+import resource
+import select
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Literal, NoReturn
+
+import psutil
+
+from harness.execution.journal import Journal, Steps, scratch_file
+from problems import InputError
+
+POLL_SECONDS = 0.025
+DESCENDANTS_EVERY = 20  # polls; listing them is slow
+MEGABYTE = 2**20
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """Call `function(argument, journal)` within `seconds` and `memory` megabytes.
+
+    Once it starts its journal, `seconds_after_start` count from then instead.
+    """
+
+    function: Callable[[Any, Journal], Any]
+    argument: Any
+    seconds: float
+    seconds_after_start: float | None = None
+    memory: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The function's value, or else the `failure` with its cause."""
+
+    value: Any
+    failure: Literal["error", "timeout"] | None
+    cause: str
+    steps: Steps
+    seconds: float = 0.0
+    peak_memory: float = 0.0
+
+
+def describe(error: BaseException) -> str:
+    """One line: the exception and where it was raised."""
+    text = " ".join(str(error).split())[:1000]
+    if isinstance(error, InputError):
+        return text
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {text} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _child(job: Job, journal: Journal, answer: IO[bytes], inherited: list[int]) -> NoReturn:
+    try:
+        os.setpgid(0, 0)
+        if sys.platform == "linux":  # covers a kill of the supervisor itself
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        for descriptor in inherited:
+            os.close(descriptor)
+        try:
+            message = pickle.dumps((job.function(job.argument, journal), None))
+        except BaseException as error:
+            message = pickle.dumps((None, describe(error)))
+        answer.write(message)
+        answer.flush()
+        sys.stdout.flush()
+    finally:
+        os._exit(0)
+
+
+def _resident_megabytes(process: psutil.Process, descendants: bool) -> float:
+    total = 0
+    with contextlib.suppress(psutil.Error):
+        for member in [process, *(process.children(recursive=True) if descendants else [])]:
+            total += member.memory_info().rss
+    return total / MEGABYTE
+
+
+def _kill_group(pid: int) -> None:
+    for kill in (os.killpg, os.kill):  # the child may not have made its group yet
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            kill(pid, signal.SIGKILL)
+
+
+def _watch(job: Job, pid: int, signals: int, requests: int) -> tuple[str | None, float]:
+    """Wait until the child ends or breaks a limit: which limit, and the seconds since its start."""
+    process, started, limit, polls = psutil.Process(pid), time.monotonic(), job.seconds, 0
+    while True:
+        ready = select.select([signals, requests], [], [], POLL_SECONDS)[0]
+        elapsed, polls = time.monotonic() - started, polls + 1
+        if requests in ready:
+            raise SystemExit
+        if signals in ready:
+            if not os.read(signals, 64):
+                return None, elapsed
+            started, limit = time.monotonic(), job.seconds_after_start or limit
+        elif process.status() == psutil.STATUS_ZOMBIE:  # its own children hold the pipe open
+            return None, elapsed
+        elif elapsed > limit:
+            return "time", elapsed
+        if job.memory and _resident_megabytes(process, polls % DESCENDANTS_EVERY == 0) > job.memory:
+            return "memory", elapsed
+
+
+def _death(status: int) -> str:
+    code = os.waitstatus_to_exitcode(status)
+    if code >= 0:
+        return f"its process exited with status {code}"
+    name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")
+    return f"its process crashed: {name} ({signal.strsignal(-code)})"
+
+
+def _supervise(job: Job, requests: int, replies: int) -> Outcome:
+    signals, signal_fd = os.pipe()
+    with contextlib.closing(Journal(signal_fd)) as journal, scratch_file() as answer:
+        pid = os.fork()
+        if not pid:
+            _child(job, journal, answer, [requests, replies, signals])
+        os.close(signal_fd)
+        try:
+            broken, seconds = _watch(job, pid, signals, requests)
+        finally:
+            _kill_group(pid)
+            _, status, usage = os.wait4(pid, 0)
+            os.close(signals)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / MEGABYTE
+        steps = journal.read()
+        if broken == "time":
+            return Outcome(
+                None, "timeout", "killed at its time limit, inside a step", steps, seconds, peak
+            )
+        if job.memory and (broken == "memory" or peak > job.memory):
+            cause = f"it outgrew the memory limit of {job.memory:g} MB"
+            return Outcome(None, "error", cause, steps, seconds, peak)
+        try:
+            answer.seek(0)
+            value, cause = pickle.load(answer)
+        except (EOFError, pickle.UnpicklingError):
+            value, cause = None, _death(status)
+        return Outcome(value, None if cause is None else "error", cause or "", steps, seconds, peak)
+
+
+def serve() -> None:
+    # Whatever a plug-in prints or reads must not touch the two channels.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    sys.dont_write_bytecode = True  # a cache would hide an edit made within the same second
+    gc.freeze()  # a collection in a child would copy every inherited page
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            outcome = _supervise(pickle.load(requests), requests.fileno(), replies.fileno())
+            pickle.dump(outcome, replies)
+            replies.flush()
+    os._exit(0)

@@ -1,0 +1,163 @@
+"""What the forked children do: check an experiment, find a reference, run, and judge."""
+
+import functools
+import random
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import algorithms
+import problems
+from algorithms.driver import Ending, Run
+from harness.execution import portrait
+from harness.execution.entries import Entry
+from harness.execution.journal import Journal
+from harness.execution.pace import Pace
+from harness.execution.recovery import recovery
+from harness.execution.sources import own_code_digest
+from problems import Certificate, InputError, Measure, Problem
+
+WARM_UP_SECONDS = 0.012
+NO_RESTART_AFTER = 0.5  # seconds; starting such a run again could break its time limit
+
+loaded_code_digest = functools.cache(own_code_digest)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`tol` of None is the problem's own. `timeout` is in seconds and `memory` in megabytes."""
+
+    tol: float | None
+    max_iterations: int
+    timeout: float
+    memory: float | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run, or without an algorithm the search for a problem's reference optimum."""
+
+    problem: Entry
+    algorithm: Entry | None
+    repeat: int
+    limits: Limits
+    pictures: bool
+    mirror: Path | None = None
+
+
+@dataclass(frozen=True)
+class Finish:
+    ending: Ending
+    message: str
+    seconds: float
+    cpu_seconds: float
+    probe_seconds: float
+    intermediate: tuple[int, Measure] | None
+
+
+@dataclass(frozen=True)
+class Judgement:
+    tol: float
+    definition: str
+    objective: float
+    certificate: Certificate
+    seconds: float
+    recovery: dict[str, float]
+    snapshot: dict[str, Any] | None
+
+
+def preload() -> None:
+    """Pay once, before any fork, for what NumPy and SciPy load on first use."""
+    loaded_code_digest()
+    problem = problems.get("heat")
+    recovery(problem, algorithms.reference(problem).measure)
+
+
+def code_digest(_: None, journal: Journal) -> str:
+    return loaded_code_digest()
+
+
+def find_bad_input(entries: list[Entry], journal: Journal) -> str | None:
+    """Other failures to build are no reason to refuse the experiment: they become rows."""
+    for entry in entries:
+        journal.start()
+        try:
+            entry.build()
+        except InputError as error:
+            return str(error)
+        except Exception:
+            continue
+    return None
+
+
+def find_reference(trial: Trial, journal: Journal) -> dict[str, Any]:
+    problem: Problem = trial.problem.build(trial.mirror)
+    result = algorithms.reference(problem, trial.limits.tol, timeout=max(trial.limits.timeout, 2))
+    return {
+        "objective": result.objective,
+        "gap": result.gap,
+        "certificate": result.certificate.kind,
+        "certified": result.gap <= 2 * max(problem.tolerance, trial.limits.tol or 0),
+        "atoms": len(result.measure),
+        "zero_objective": problem.zero_objective,
+        "alpha": problem.alpha,
+        "dimension": problem.domain.dimension,
+        "observations": problem.kernel.size,
+        "portrait": portrait.portrait(problem, result.measure) if trial.pictures else None,
+    }
+
+
+def _attempt(trial: Trial, journal: Journal, warming_up: bool) -> Finish | None:
+    """Run on objects of its own. A warm-up is journalled too: it may be where the run dies."""
+    assert trial.algorithm
+    random.seed(trial.repeat)
+    np.random.seed(trial.repeat)  # noqa: NPY002 - for plug-ins that draw from the global stream
+    problem, limits = trial.problem.build(trial.mirror), trial.limits
+    algorithm, tol = trial.algorithm.build(trial.mirror), limits.tol or problem.tolerance
+    run, kept = Run(problem, algorithm, tol, limits.max_iterations, limits.timeout), []
+    journal.start()
+    pace, start = Pace(), time.perf_counter()
+    for progress in run:
+        journal.record(progress, run.measure)
+        pace.sample_if_due()
+        if trial.pictures and progress.iteration.bit_count() == 1:
+            kept.append((progress.iteration, run.measure))
+        if warming_up and (elapsed := time.perf_counter() - start) > WARM_UP_SECONDS:
+            if elapsed < NO_RESTART_AFTER:
+                return None
+            warming_up = False
+    if warming_up and time.perf_counter() - start < NO_RESTART_AFTER:
+        return None
+    pace.sample()
+    intermediate = kept[max(len(kept) - 3, min(len(kept) - 1, 1))] if kept else None
+    return Finish(run.ending, run.message, run.seconds, run.cpu_seconds, pace.seconds, intermediate)
+
+
+def run_algorithm(trial: Trial, journal: Journal) -> Finish | None:
+    return _attempt(trial, journal, warming_up=True) or _attempt(trial, journal, warming_up=False)
+
+
+def judge(
+    case: tuple[Trial, Measure | None, tuple[int, Measure] | None], journal: Journal
+) -> Judgement:
+    """In a process that the algorithm never ran in, so nothing that it did can sway this."""
+    trial, measure, intermediate = case
+    problem: Problem = trial.problem.build(trial.mirror)
+    measure = Measure.zero(problem.domain.dimension) if measure is None else measure
+    tol, start = trial.limits.tol or problem.tolerance, time.perf_counter()
+    certificate = problems.certify(problem, measure, tol)
+    seconds, snapshot = time.perf_counter() - start, None
+    if intermediate and (picture := portrait.dual_picture(problem, intermediate[1])):
+        snapshot = picture | {"iteration": intermediate[0]}
+    return Judgement(
+        tol,
+        portrait.definition(problem),
+        problem.objective(measure),
+        certificate,
+        seconds,
+        recovery(problem, measure),
+        snapshot,
+    )

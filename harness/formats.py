@@ -1,0 +1,37 @@
+"""Numbers as people read them."""
+
+import math
+
+MISSING = "-"
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return MISSING
+    return f"{figures(1e3 * seconds)} ms" if seconds < 0.9995 else f"{figures(seconds)} s"
+
+
+def figures(value: float) -> str:
+    """Three significant figures, without an exponent where that is short."""
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) else MISSING
+
+
+def small(value: float) -> str:
+    return MISSING if not math.isfinite(value) else f"{value:.1e}" if value else "0"
+
+
+def share(value: float) -> str:
+    """It reads 0% or 100% only when it is so."""
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:.0%}" if value in (0, 1) else f"{min(max(value, 0.01), 0.99):.0%}"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
