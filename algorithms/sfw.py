@@ -1,10 +1,11 @@
 """Sliding Frank-Wolfe (Denoyelle, Duval, Peyre and Soubies, 2020)."""
 
+import importlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from algorithms.parts.coefficients import coefficient_step, insert_and_solve
 from algorithms.parts.iterate import Iterate
@@ -28,6 +29,7 @@ class SFW:
     def __post_init__(self) -> None:
         require_choice("search", self.search, SEARCHES)
         require_positive(sliding_iterations=self.sliding_iterations, memory=self.memory)
+        importlib.import_module("scipy.optimize")  # slow: only for this method, and off the clock
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         oracle, u = Oracle(problem, self.search, tol), Iterate.zero(problem)
@@ -67,14 +69,16 @@ class SFW:
             gradient[:, 0] = problem.alpha - signs * trial.jets[:, 0]
             return u.rise_to(trial) / u.objective, (gradient * unit).ravel() / u.objective
 
-        bounds = Bounds(((lower - start) / unit).ravel(), ((upper - start) / unit).ravel())
+        bounds = scipy.optimize.Bounds(
+            ((lower - start) / unit).ravel(), ((upper - start) / unit).ravel()
+        )
         options = {
             "maxiter": self.sliding_iterations,
             "maxcor": self.memory,
             "ftol": 1e-15,
             "gtol": 1e-9,
         }
-        found = minimize(
+        found = scipy.optimize.minimize(
             rise_and_gradient,
             np.zeros(start.size),
             method="L-BFGS-B",

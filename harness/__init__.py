@@ -3,12 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from harness.data.problem import file
+from problems.instances import CATALOGUE
+
 if TYPE_CHECKING:
     from harness.comparison import compare
     from harness.results import Results, load
     from harness.runner import run
 
 __all__ = ["Results", "compare", "load", "run"]
+
+CATALOGUE.built_in["file"] = file  # its readers are here, and `problems` may not import them
 
 _HOMES = {"Results": "results", "compare": "comparison", "load": "results", "run": "runner"}
 

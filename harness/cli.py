@@ -38,7 +38,7 @@ def _list() -> int:
 def _report(folder: str, export: bool) -> int:
     from harness import load
     from harness.folders import RESULTS, claimed
-    from harness.reporting import write_report
+    from harness.reporting.page import write_report
 
     results = load(folder)
     with claimed(results.folder, RESULTS):
@@ -64,6 +64,42 @@ def _check(specification: str) -> int:
         print(printable(f"{'ok  ' if passed else 'FAIL'}  {name}{': ' if detail else ''}{detail}"))
         status = status if passed else FAILED
     return status
+
+
+def _solve(range: list[float] | None, background: str, **options: Any) -> int:
+    from harness.fitting import SolverFailed, solve_file
+
+    low, high = range or (None, None)
+    degree = int(background) if background.isdecimal() else background.lower()
+    try:
+        result = solve_file(low=low, high=high, background=degree, **options)
+    except SolverFailed as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return FAILED
+    return FAILED if result.status == "refuted" else DONE
+
+
+def _add_solve_options(solve: argparse.ArgumentParser) -> None:
+    add = solve.add_argument
+    add(
+        "path", metavar="FILE", help="a table (CSV, TSV, text, xlsx, npy) or image (npy, TIFF, PNG)"
+    )
+    add("--model", required=True, metavar="sinusoids|peaks|decays|spots")
+    add("--x", metavar="COLUMN", help="a name, or a number from 1")
+    add("--y", metavar="COLUMN")
+    add("--sigma", metavar="COLUMN", help="standard errors, which weight the samples")
+    add("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of frequencies, x or rates")
+    add("--width", type=float, metavar="SIGMA", help="of peaks or spots")
+    add("--signed", action="store_true", help="allow negative peaks or spots")
+    add("--background", default="default", metavar="DEGREE|none", help="an unpenalised polynomial")
+    add("--alpha", type=float, metavar="A", help="default: from an estimate of the noise")
+    add("--alpha-ratio", type=float, metavar="R", help="as a share of the alpha that gives zero")
+    add("--decimal", metavar="point|comma", help="the decimal mark, where the file is ambiguous")
+    add("--algorithm", default="auto", metavar="SPEC")
+    add("--tol", type=float, metavar="T", help="the gap to reach; default: 1e-9 J(0)")
+    add("--timeout", type=float, default=300.0, metavar="SECONDS")
+    add("--out", metavar="DIR", help="default: reports/FILE-MODEL")
+    add("--no-report", dest="report", action="store_false", help="write no index.html")
 
 
 def _add_run_options(run: argparse.ArgumentParser) -> None:
@@ -107,9 +143,11 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
             "report": "make the report of a result folder anew",
             "compare": "find regressions from result folder A to B",
             "check": "run the conformance checks on a problem or an algorithm",
+            "solve": "find certified components in a measured signal, spectrum or image",
         }.items()
     }
     _add_run_options(commands["run"])
+    _add_solve_options(commands["solve"])
     commands["report"].add_argument("folder", metavar="DIR")
     commands["report"].add_argument(
         "--export",
@@ -145,6 +183,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
         "report": _report,
         "compare": _compare,
         "check": _check,
+        "solve": _solve,
     }
     return handlers[command](**options)
 

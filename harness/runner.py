@@ -186,7 +186,7 @@ def run(
         write_manifest(folder, RESULTS, manifest | {"complete": True})
         results = load(folder)
         if report:
-            from harness.reporting import write_report  # matplotlib is slow to import
+            from harness.reporting.page import write_report  # matplotlib is slow to import
 
             write_report(results)
     return results

@@ -8,6 +8,8 @@ from problems.instances import get
 from problems.kernels.base import Kernel
 from problems.loss import Loss, PseudoHuberLoss, SquaredLoss
 from problems.measure import Measure
+from problems.measured.building import from_arrays
+from problems.measured.components import components
 from problems.problem import Problem
 
 __all__ = [
@@ -22,6 +24,8 @@ __all__ = [
     "PseudoHuberLoss",
     "SquaredLoss",
     "certify",
+    "components",
+    "from_arrays",
     "get",
     "zero_threshold",
 ]

@@ -55,7 +55,9 @@ class DenseGram:
         return DenseGram(matrix)
 
     def minus_outer(self, factor: Array) -> Gram:
-        return DenseGram(self._matrix - factor @ factor.T)
+        matrix = self._matrix - factor @ factor.T
+        np.fill_diagonal(matrix, np.abs(matrix.diagonal()))  # rounding may have left one negative
+        return DenseGram(matrix)
 
     def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
         if free is None:
@@ -89,7 +91,7 @@ class BandedGram:
 
     def diagonal(self) -> Array:
         diagonal: Array = self.own.diagonal(axis1=1, axis2=2).ravel()
-        return diagonal if self.outer is None else diagonal - (self.outer**2).sum(axis=1)
+        return diagonal if self.outer is None else np.abs(diagonal - (self.outer**2).sum(axis=1))
 
     def dense(self) -> Array:
         count, size, _ = self.own.shape

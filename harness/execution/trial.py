@@ -72,6 +72,7 @@ class Judgement:
 def preload() -> None:
     """Pay once, before any fork, for what NumPy and SciPy load on first use."""
     loaded_code_digest()
+    algorithms.get("sfw")
     problem = problems.get("heat")
     recovery(problem, algorithms.reference(problem).measure)
 

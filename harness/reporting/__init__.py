@@ -1,5 +1,1 @@
-"""The report of a result folder, made from the files in that folder alone."""
-
-from harness.reporting.page import write_report
-
-__all__ = ["write_report"]
+"""The pages: a result folder's report, made from its files alone, and the page of `solve`."""

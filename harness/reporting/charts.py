@@ -40,9 +40,7 @@ def shortened(label: str, length: int = 26) -> str:
 
 
 def _power_label(value: float, _: Any = None) -> str:
-    mantissa, exponent = f"{value:.0e}".split("e")
-    if 0.01 <= value <= 1000:
-        return f"{value:g}"
+    mantissa, exponent = f"{value:.1e}".replace(".0", "").split("e")
     return (
         ("" if mantissa == "1" else f"{mantissa}·")
         + "10"
@@ -88,7 +86,7 @@ class Chart:
         axis.set_major_locator(LogLocator(numticks=7, subs=(1,) if high > 50 * low else (1, 2, 5)))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(
-            FuncFormatter(_power_label if high > 3 * low else lambda v, _: f"{v:.3g}")
+            FuncFormatter(_power_label if low < 1e-3 or high > 1e4 else lambda v, _: f"{v:g}")
         )
 
     def key(self, *handles_and_labels: Any) -> None:

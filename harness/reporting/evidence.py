@@ -12,7 +12,8 @@ import pandas as pd
 from harness import statistics
 from harness.experiment import family, problem_id
 from harness.folders import read_json
-from harness.reporting.style import Pen, pens
+from harness.reporting.palette import pens
+from harness.reporting.style import Pen
 from harness.results import Results
 from harness.store import Store
 from problems.arrays import EPSILON, TINY, Array

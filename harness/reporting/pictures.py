@@ -3,23 +3,28 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
 
 from harness.folders import read_json
 from harness.reporting.charts import Chart
 from harness.reporting.evidence import Family
-from harness.reporting.style import BLUE, INK, MUTED, RED, Pen, base_name
+from harness.reporting.marks import add_colour_bar, draw_fit, draw_image
+from harness.reporting.palette import base_name
+from harness.reporting.style import BLUE, INK, MUTED, RED, Pen
 from problems.arrays import Array
 
 CONTOUR_NODES = 56  # finer pictures are drawn as images, which are smaller than their contours
+CONTOURS = (0, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0001)  # shares of the highest value
 CLUSTER_RADIUS = 0.1  # in length scales
 
 
-def add_colour_bar(chart: Chart, mappable: ScalarMappable, label: str) -> None:
-    chart.set_margins(right=0.55)
-    bar = chart.figure.colorbar(mappable, ax=chart.axes, label=label, fraction=0.05, pad=0.03)
-    bar.outline.set_visible(False)  # type: ignore[operator]
-    chart.axes.grid(False)
+def _zoom_to_atoms(chart: Chart, nodes: Array, places: Array) -> None:
+    spread = np.ptp(places) if len(places) > 1 else np.inf
+    if 0.1 < spread / np.ptp(nodes) < 0.3:
+        low, high = np.clip(
+            [places.min() - 0.6 * spread, places.max() + 0.6 * spread], *nodes[[0, -1]]
+        )
+        chart.axes.set_xlim(low, high)
+        chart.caption += " Only the part of the domain round the atoms is shown."
 
 
 def draw_dual(
@@ -41,6 +46,7 @@ def draw_dual(
         top = max(height.max(), 1.0)
         bottom = max(min(height.min(), 0.0), -1.5 * top)
         axes.set(ylabel=name, ylim=(bottom - 0.05 * top, 1.08 * top))
+        _zoom_to_atoms(chart, nodes[0], np.append(found, true))
         found, true = (
             np.column_stack([x, np.full(len(x), y)]) for x, y in ((found, 1.0), (true, 0.0))
         )
@@ -48,9 +54,7 @@ def draw_dual(
         top, shown = max(height.max(), 1.0), np.maximum(height, 0).T
         image: Any
         if max(height.shape) <= CONTOUR_NODES:
-            image = axes.contourf(
-                *nodes, shown, np.linspace(0, 1.0001 * top, 6), cmap="Blues", alpha=0.8
-            )
+            image = axes.contourf(*nodes, shown, np.array(CONTOURS) * top, cmap="Blues", alpha=0.8)
             image.set_gid(tag)
         else:
             extent = (nodes[0][0], nodes[0][-1], nodes[1][0], nodes[1][-1])
@@ -164,35 +168,6 @@ def cluster_chart(family: Family) -> Chart | None:
         ylim=(0, 1.15 * max(optimal, weights.max())) if is_line else (-reach, reach),
     )
     chart.key()
-    return chart
-
-
-def draw_fit(chart: Chart, x: Array, data: Array, fit: Array) -> Chart:
-    many = len(x) > 400
-    chart.axes.plot(
-        x, data, ".", color=MUTED, markersize=2 if many else 5, label="data", rasterized=many
-    )
-    chart.axes.plot(
-        x, fit, color=RED, linewidth=0.7 if many else 1.1, label="fit", rasterized=len(x) > 2000
-    )
-    chart.key()
-    return chart
-
-
-def draw_image(
-    chart: Chart, image: Array, label: str, stride: int = 1, signed: bool = False
-) -> Chart:
-    rows, columns = (stride * (size - 0.5) for size in image.shape)
-    limit = float(np.abs(image).max()) or 1.0
-    shown = chart.axes.imshow(
-        image,
-        "RdBu_r" if signed else "Greys",
-        vmin=-limit if signed else None,
-        vmax=limit if signed else None,
-        extent=(-0.5 * stride, columns, rows, -0.5 * stride),
-        interpolation="none" if max(image.shape) <= 256 else "antialiased",
-    )
-    add_colour_bar(chart, shown, label)
     return chart
 
 

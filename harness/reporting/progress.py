@@ -8,11 +8,13 @@ from algorithms.phases import PHASES
 from harness import statistics
 from harness.reporting.charts import SIZE, Chart, shortened
 from harness.reporting.evidence import Family, Trace
-from harness.reporting.style import BLUE, GREEN, MUTED, ORANGE, Pen, base_name
+from harness.reporting.palette import base_name
+from harness.reporting.style import MUTED, Pen
 from problems.arrays import Array
 
 MAX_POINTS, BAND_POINTS = 160, 48
 MAX_MARKS, MAX_BARS = 60, 20
+PHASE_COLOURS = ("#27384a", "#62809c", "#a9c1d6", "#e3e6ea")  # no algorithm has these
 RESIDUAL = "residual J - J*"
 BANDS = "Lines are medians over seeds and repeats, and bands the quartiles."
 
@@ -59,11 +61,11 @@ def _floor_band(chart: Chart, floor: float) -> None:
         bottom = floor / max((top / floor) ** 0.075, 3)
         chart.axes.axhspan(bottom, floor, color="#dfe2e6", linewidth=0, zorder=0.6)
         chart.axes.text(
-            0.985,
+            0.015,
             0.012,
             "rounding floor",
             transform=chart.axes.transAxes,
-            ha="right",
+            ha="left",
             va="bottom",
             color=MUTED,
             fontsize=7.5,
@@ -230,6 +232,7 @@ def inner_loop_chart(family: Family) -> Chart | None:
     )
     _draw(chart, pen, [(trace.iteration, np.maximum(trace.residual, trace.floor))], False)
     chart.axes.grid(False, axis="x")
+    chart.axes.locator_params(axis="x", integer=True)
     _floor_band(chart, trace.floor)
     return chart
 
@@ -263,7 +266,7 @@ def phases_chart(family: Family) -> Chart | None:
             shares,
             left=shares.cumsum() - shares,
             height=0.7,
-            color=[BLUE, ORANGE, GREEN, "#c9ced4"],
+            color=PHASE_COLOURS,
         )
         for bar in bars:
             bar.set_gid(family.evidence.pens[algorithm].tag)

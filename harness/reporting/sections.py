@@ -35,7 +35,7 @@ def _status(runs: pd.DataFrame) -> Cell:
         if runs["solved"].all()
         else ""
     )
-    return Cell(text, note="/".join(sorted(set(runs["certificate"]) - {""})), flag=flag)
+    return Cell(text, flag=flag)
 
 
 def _rate(runs: pd.DataFrame) -> str:
@@ -67,7 +67,9 @@ def family_table(family: Family) -> Table:
                 spread(statistics.quartiles(runs[column].to_numpy(dtype=float)), show)
                 for column, (_, show) in _MEASURES.items()
             ),
-            number(runs["gap"].dropna().median(), formats.small),
+            number(runs["gap"].dropna().median(), formats.small)._replace(
+                note="/".join(sorted(set(runs["certificate"]) - {""}))
+            ),
             number(runs["jaccard"].dropna().median(), formats.figures),
             _rate(runs),
             pen=family.evidence.pens[algorithm],

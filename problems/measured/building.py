@@ -1,0 +1,160 @@
+"""From arrays to a problem."""
+
+import builtins
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from problems.arrays import EPSILON, Array
+from problems.certificate import zero_threshold
+from problems.checks import (
+    InputError,
+    finite_array,
+    require_choice,
+    require_positive,
+)
+from problems.constants import kernel_bounds
+from problems.kernels.whitened import Whitened
+from problems.measured.models import MODELS, Model, Options, Samples
+from problems.problem import Problem
+
+MAX_SAMPLES = 2**20
+MIN_SAMPLES, MAX_DEGREE = 4, 12
+RELATIVE_TOLERANCE = 1e-9
+FALSE_ALARMS = 0.02  # the chance that pure noise gives a component
+
+
+class MeasuredKernel(Whitened):
+    """It carries its model, so that a solution can be put in the user's terms."""
+
+    def __init__(self, model: Model, degree: int | None) -> None:
+        background = (
+            np.empty((model.kernel.size, 0)) if degree is None else model.background(degree)
+        )
+        super().__init__(model.kernel, model.samples.weights, background)
+        self.model = model
+
+
+def _image(y: Array, x: ArrayLike | None) -> Samples:
+    if y.ndim != 2 or min(y.shape) < MIN_SAMPLES or x is not None:
+        raise InputError(
+            f"spots needs an image of at least 4 x 4 pixels and no x; y has shape {y.shape}"
+        )
+    return Samples(np.arange(float(len(y))), y, None)
+
+
+def _series(
+    y: Array, x: ArrayLike | None, sigma: ArrayLike | None, window: tuple[float, float] | None
+) -> Samples:
+    times = (
+        np.arange(float(len(y)))
+        if x is None and y.ndim
+        else finite_array("x", 0 if x is None else x)
+    )
+    errors = np.ones(y.shape) if sigma is None else finite_array("sigma", sigma)
+    if y.ndim != 1 or times.shape != y.shape or errors.shape not in (y.shape, ()):
+        raise InputError(
+            f"x, y and sigma must be equally long lists, not {times.shape}, {y.shape} and {errors.shape}"
+        )
+    errors = np.broadcast_to(errors, y.shape)
+    if (errors <= 0).any():
+        raise InputError(
+            f"sigma must be above 0, but it is {errors.min():g} at x = {times[errors.argmin()]:g}"
+        )
+    order = np.lexsort((errors, y, times))  # so that the order of the rows changes nothing
+    if window:
+        order = order[(window[0] <= times[order]) & (times[order] <= window[1])]
+    if (distinct := len(np.unique(times[order]))) < MIN_SAMPLES:
+        where = f" between {window[0]:g} and {window[1]:g}" if window else ""
+        raise InputError(
+            f"at least {MIN_SAMPLES} distinct values of x are needed, and there are {distinct}{where}"
+        )
+    return Samples(times[order], y[order], None if sigma is None else 1 / errors[order])
+
+
+def _degree(background: int | str | None, model: Model) -> int | None:
+    degree = model.default_background if background == "default" else background
+    if degree is None or degree == "none":
+        return None
+    most = min(MAX_DEGREE, len(np.unique(model.samples.x)) - 3, min(model.samples.y.shape) - 3)
+    if isinstance(degree, bool) or degree not in builtins.range(most + 1):
+        raise InputError(f"background must be none or a degree from 0 to {most}, not {degree!r}")
+    return int(degree)
+
+
+def _alpha_from_noise(problem: Problem, model: Model, threshold: float) -> tuple[float, str]:
+    """The height that |p| is unlikely to reach anywhere if the data are noise alone."""
+    noise, domain = model.noise(problem.data), problem.domain
+    size, _ = kernel_bounds(problem.kernel, domain.sample(16, np.random.default_rng(0)))
+    cells = max(float(np.prod(domain.width / problem.kernel.length_scale)), 1.0)
+    alpha = noise * size * math.sqrt(2 * math.log(cells / FALSE_ALARMS))
+    if alpha < model.least_alpha_ratio * threshold:
+        return (
+            model.least_alpha_ratio * threshold,
+            f"the least by default; the noise is about {noise:.3g}",
+        )
+    return alpha, f"from an estimated noise of {noise:.3g}"
+
+
+def from_arrays(
+    model: str,
+    y: ArrayLike,
+    *,
+    x: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    range: tuple[float, float] | None = None,
+    width: float | None = None,
+    background: int | str | None = "default",
+    signed: bool = False,
+    alpha: float | None = None,
+    alpha_ratio: float | None = None,
+) -> Problem:
+    """The problem of finding sinusoids, peaks, decays or spots in the values y; see docs/data.md."""
+    require_choice("model", model, MODELS)
+    require_positive(width=width, alpha=alpha, alpha_ratio=alpha_ratio)
+    if alpha and alpha_ratio:
+        raise InputError("give alpha or alpha_ratio, not both")
+    for name, value in {
+        "sigma": sigma,
+        "range": range,
+        "width": width,
+        "signed": signed or None,
+    }.items():
+        if value is not None and name not in MODELS[model].options:
+            raise InputError(f"the model {model} takes no {name}")
+    if range is not None:
+        bounds = finite_array("range", range)
+        if bounds.shape != (2,) or bounds[0] >= bounds[1]:
+            raise InputError(f"range must be a low and a higher value, not {bounds.tolist()}")
+        range = float(bounds[0]), float(bounds[1])
+    if np.size(y) > MAX_SAMPLES:
+        raise InputError(f"there are {np.size(y):,} samples, and the limit is {MAX_SAMPLES:,}")
+    values = finite_array("y", y)
+    samples = (
+        _image(values, x)
+        if model == "spots"
+        else _series(values, x, sigma, range if model == "peaks" else None)
+    )
+    built = MODELS[model](samples, Options(range, width, signed))
+    degree = _degree(background, built)
+    built.settings["background"] = "none" if degree is None else f"polynomial of degree {degree}"
+
+    kernel = MeasuredKernel(built, degree)
+    data = kernel.whiten(samples.y.ravel())
+    if np.abs(data).max() <= 1e3 * EPSILON * np.abs(samples.y.ravel() * kernel.weights).max():
+        raise InputError("the data are zero or pure background: there is nothing to find")
+    problem = Problem(kernel, built.domain, data, 1.0, nonnegative=built.nonnegative)
+    threshold, origin = zero_threshold(problem), "given"
+    if alpha is None:
+        if alpha_ratio and threshold:
+            alpha, origin = alpha_ratio * threshold, "from the ratio given"
+        else:
+            alpha, origin = _alpha_from_noise(
+                problem, built, threshold or float(np.abs(data).max())
+            )
+        alpha = float(f"{alpha:.10g}")  # the same problem on every machine
+    share = f", {alpha / threshold:.3g} of the value that gives zero" if threshold else ""
+    built.settings["alpha"] = f"{alpha:.6g}{share} ({origin})"
+    return replace(problem, alpha=alpha, tolerance=RELATIVE_TOLERANCE * problem.zero_objective)

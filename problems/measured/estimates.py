@@ -1,0 +1,48 @@
+"""Defaults that follow from the data."""
+
+import numpy as np
+
+from problems.arrays import Array
+from problems.checks import InputError
+
+MAD_TO_SIGMA = 1.4826
+_CROP = {1: 8192, 2: 256}  # samples on each axis that the width is estimated from
+_SCALES_PER_OCTAVE = 6
+
+
+def noise_from_differences(values: Array) -> float:
+    """The standard deviation of white noise on a smooth signal, from robust third differences."""
+    order = min(3, len(values) - 1)
+    differences = np.diff(values, order, axis=0)
+    gain = np.linalg.norm(np.diff(np.eye(order + 1), order))
+    return float(MAD_TO_SIGMA * np.median(np.abs(differences)) / gain)
+
+
+def blob_width(values: Array, signed: bool) -> float:
+    """The median sigma, in samples, of the strongest bumps of an evenly sampled curve or image."""
+    from scipy import ndimage
+
+    values = values - np.median(values)
+    centre = np.unravel_index((np.abs(values) if signed else values).argmax(), values.shape)
+    half = _CROP[values.ndim] // 2
+    values = values[tuple(slice(max(int(at) - half, 0), at + half) for at in centre)]
+    widest = min(min(values.shape) / 5, half / 16)
+    scales = 0.6 * 2 ** np.arange(0, np.log2(max(widest / 0.6, 2)), 1 / _SCALES_PER_OCTAVE)
+    # With this power, the response to a Gaussian peaks at the scale of that Gaussian.
+    power = 1 + values.ndim / 2
+    responses = np.array(
+        [
+            -(s**power) * ndimage.gaussian_laplace(values, s, mode="nearest", truncate=6)
+            for s in scales
+        ]
+    )
+    responses = np.abs(responses) if signed else responses
+    peaks = responses == ndimage.maximum_filter(responses, 3)
+    peaks[[0, -1]] = False
+    peaks &= responses > 0.6 * responses.max(where=peaks, initial=0.0)
+    if not peaks.any():
+        raise InputError("no peak stands out to estimate the width from; give --width")
+    level, *place = peaks.nonzero()
+    below, at, above = (responses[(level + shift, *place)] for shift in (-1, 0, 1))
+    refined = level + 0.5 * (below - above) / np.minimum(below - 2 * at + above, -1e-12 * at)
+    return float(f"{0.6 * 2 ** (np.median(refined) / _SCALES_PER_OCTAVE):.3g}")
