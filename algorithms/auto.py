@@ -12,7 +12,7 @@ from algorithms.parts.sliding import slide
 from algorithms.parts.support import distinct, merge_centroids
 from algorithms.phases import phase
 from algorithms.protocol import Step
-from problems import Measure, Problem
+from problems import InputError, Measure, Problem
 from problems.ascent import Peaks
 
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
@@ -30,6 +30,10 @@ class Auto:
     """
 
     start: Measure | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.start, Measure | None):
+            raise InputError(f"start must be a Measure, not {self.start!r}")
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         search = phase("search")(Screened)(problem, tol)

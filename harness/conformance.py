@@ -13,6 +13,7 @@ from harness.execution.entries import CATALOGUES, Entry, EntryMaker, Kind
 from harness.execution.journal import Journal
 from harness.execution.sandbox import Sandbox
 from harness.execution.supervisor import Job
+from harness.formats import plural
 from problems import InputError, Problem
 from problems.arrays import Array, mesh, split_jets
 from problems.checks import unknown
@@ -190,7 +191,7 @@ def _check_algorithm(case: tuple[Entry, str], journal: Journal) -> str:
         raise InputError(
             f"it claims to be done at a gap of at least {first.certificate.gap_at_point:.2g}"
         )
-    return f"{first.iterations} valid steps, twice the same"
+    return f"{plural(first.iterations, 'valid step')}, twice the same"
 
 
 def _kind_of(entry: Entry, journal: Journal) -> Kind | str:

@@ -41,6 +41,9 @@ _LOOK_ALIKES = str.maketrans(
 )
 
 
+_LOOK_ALIKES |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+
+
 def _tidy(cell: str) -> str:
     text = cell.translate(_LOOK_ALIKES).strip().removeprefix("'").lower()
     if _SPACED_GROUPS.fullmatch(text):

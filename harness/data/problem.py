@@ -23,6 +23,9 @@ def _read_series(
     chosen = choose_columns(table, wanted)
     columns = {role: table.values(index, dates=role == "x") for role, index in chosen.items()}
     settings = {role: describe(table, chosen[role]) for role in wanted if role in chosen}
+    for role, values in columns.items():
+        if np.isnan(values).all():
+            raise InputError(f"{settings[role]} holds no numbers")
     if "x" not in columns:
         columns["x"], settings["x"] = np.arange(float(len(columns["y"]))), "the row number, from 0"
     whole = ~np.isnan(list(columns.values())).any(axis=0)

@@ -85,6 +85,7 @@ class _ArrayTable:
         self.numeric = [
             i for i, column in enumerate(self._columns) if column.dtype.kind not in "SU"
         ]
+        self.dated = [i for i, column in enumerate(self._columns) if column.dtype.kind == "M"]
 
     def values(self, index: int, dates: bool) -> Array:
         column = self._columns[index]

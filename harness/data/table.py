@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from harness.data.cells import Column, is_missing, is_value, proven_marks
+from harness.data.cells import Column, is_date, is_missing, is_value, proven_marks
 from harness.data.splitting import SAMPLE_LINES, WHITESPACE, Row
 from problems import InputError
 from problems.arrays import Array
@@ -16,11 +16,12 @@ HEADER_ROWS = 3  # names, units and the like
 
 
 class Table(Protocol):
-    """`headers` has a row of names for each line of the header; `numeric` lists likely columns."""
+    """`headers` has a row of names for each line of the header; `numeric` and `dated` list columns."""
 
     headers: Sequence[Sequence[str]]
     width: int
     numeric: list[int]
+    dated: list[int]
     notes: list[str]
 
     def values(self, index: int, dates: bool) -> Array:
@@ -56,6 +57,7 @@ class TextTable:
 
         # A column of unreadable numbers must not be passed over as text.
         self.numeric, self._readable = mostly(_starts_like_a_number), mostly(is_value)
+        self.dated = mostly(is_date)
         self._marks = proven_marks(cell for index in self._readable for cell in filled[index])
         first, last = self._extent(content)
         above = [row for row in rows if row.line < content[first].line]
@@ -196,7 +198,7 @@ def _find(table: Table, wanted: str | int) -> int:
 
 
 def choose_columns(table: Table, wanted: dict[str, str | int | None]) -> dict[str, int]:
-    """The index for x, y and sigma. By default those so named, else the first numeric columns."""
+    """The index for x, y and sigma. By default those so named, else dates and first numbers."""
     chosen = {role: _find(table, name) for role, name in wanted.items() if name is not None}
     if len(set(chosen.values())) < len(chosen):
         raise InputError("x, y and sigma must be different columns")
@@ -204,7 +206,9 @@ def choose_columns(table: Table, wanted: dict[str, str | int | None]) -> dict[st
         named = [index for index in _matches(table, role) if index not in chosen.values()]
         if role not in chosen and len(named) == 1:
             chosen[role] = named[0]
-    spare = [index for index in table.numeric if index not in chosen.values()]
+    if "x" not in chosen and table.dated and table.dated[0] not in chosen.values():
+        chosen["x"] = table.dated[0]
+    spare = [index for index in table.numeric if index not in (*chosen.values(), *table.dated)]
     missing = [role for role in "xy" if role not in chosen]
     if len(spare) > len(missing) and spare[0] == 0 and table.headers:
         # Data frames save their row numbers as a first column without a name.

@@ -19,7 +19,10 @@ def noise_from_differences(values: Array) -> float:
 
 
 def blob_width(values: Array, signed: bool) -> float:
-    """The median sigma, in samples, of the strongest bumps of an evenly sampled curve or image."""
+    """The sigma, in samples, of the strong bumps of an evenly sampled curve or image.
+
+    It is their lower quartile, since bumps that overlap only ever look wider.
+    """
     from scipy import ndimage
 
     values = values - np.median(values)
@@ -39,10 +42,10 @@ def blob_width(values: Array, signed: bool) -> float:
     responses = np.abs(responses) if signed else responses
     peaks = responses == ndimage.maximum_filter(responses, 3)
     peaks[[0, -1]] = False
-    peaks &= responses > 0.6 * responses.max(where=peaks, initial=0.0)
+    peaks &= responses > 0.35 * responses.max(where=peaks, initial=0.0)
     if not peaks.any():
         raise InputError("no peak stands out to estimate the width from; give --width")
     level, *place = peaks.nonzero()
     below, at, above = (responses[(level + shift, *place)] for shift in (-1, 0, 1))
     refined = level + 0.5 * (below - above) / np.minimum(below - 2 * at + above, -1e-12 * at)
-    return float(f"{0.6 * 2 ** (np.median(refined) / _SCALES_PER_OCTAVE):.3g}")
+    return float(f"{0.6 * 2 ** (np.quantile(refined, 0.25) / _SCALES_PER_OCTAVE):.3g}")

@@ -1,0 +1,23 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # small matrices only lose from threads
+
+import pytest
+from hypothesis import settings
+
+from harness.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder, and gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
