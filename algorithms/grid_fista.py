@@ -48,7 +48,7 @@ class _GridOperator:
 class GridFISTA:
     """FISTA with restarts on a fixed grid, whose spacing sets a floor under the error.
 
-    `nodes` is the number on each axis, by default fitted to the kernel. A step is `updates` updates.
+    `nodes` on each axis are by default fitted to the kernel. A step is `updates` updates.
     """
 
     nodes: int | None = None

@@ -1,4 +1,4 @@
-"""An algorithm in one file: python -m harness run --algorithms examples/exchange.py:Exchange auto"""
+"""An algorithm in one file: python -m harness run --algorithms examples/exchange.py:Exchange"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

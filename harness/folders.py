@@ -70,7 +70,8 @@ def require_ours(folder: Path, kind: str) -> None:
         read_manifest(folder, kind)
     elif others:
         raise InputError(
-            f"{folder} holds other files ({others[0]}) and no {kind}; choose another folder with --out"
+            f"{folder} holds other files ({others[0]}) and no {kind}; "
+            "choose another folder with --out"
         )
 
 

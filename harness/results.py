@@ -18,19 +18,24 @@ _TEXT_COLUMNS = (
 )
 
 
+# From pandas 3.1 on, floats round-trip by default and the option is deprecated.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
 def _read_table(source: Path | IO[str]) -> pd.DataFrame:
     try:
         table = pd.read_csv(
             source,
-            converters=dict.fromkeys(_TEXT_COLUMNS, from_cell),
+            dtype=dict.fromkeys(_TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
+            **_EXACT_FLOATS,
         )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {source}: {' '.join(str(error).split())}") from error
     for column in set(_TEXT_COLUMNS) & set(table.columns):
-        table[column] = table[column].fillna("")
+        table[column] = table[column].fillna("").map(from_cell)
     return table
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Array
+from problems.arrays import Array, Indices
 
 RESAMPLES = 400
+ABRUPT_FALL = 1e3
 STEADY_FIT = 0.9  # the share of the variance that a straight line must explain
 
 
@@ -58,7 +59,9 @@ def first_reached(costs: Array, residuals: Array, level: float) -> float:
 
 
 class Rate(NamedTuple):
-    """`value` is the order if superlinear, the factor a step if linear, else the power of k."""
+    """`value` is the order if superlinear, the factor a step if linear, the power of k if
+    sublinear, and if abrupt the last residual before a step fell into the rounding floor.
+    """
 
     kind: str
     value: float
@@ -69,18 +72,33 @@ def _line(x: Array, y: Array) -> tuple[float, float]:
     return float(np.polyfit(x, y, 1)[0]), float(np.corrcoef(x, y)[0, 1] ** 2)
 
 
-def convergence_rate(residuals: Array, floor: float) -> Rate | None:
-    """From the steps that set a new record above the rounding floor; None if there are too few."""
+def _records(residuals: Array, floor: float) -> Indices:
+    """The steps above the floor that set a new record."""
     best = np.minimum.accumulate(residuals)
-    steps = np.flatnonzero((best > floor) & (best < 0.999 * np.append(np.inf, best[:-1])))
-    if len(steps) < 3:
-        return None
-    logs = np.log(best[steps])
-    before, last = np.diff(logs[-3:])
-    if last < math.log(0.01) and before < math.log(0.2) and last / before > 1.5:
-        return Rate("superlinear", float(last / before))
+    return np.flatnonzero((best > floor) & (best < 0.999 * np.append(np.inf, best[:-1])))
+
+
+def _final_rate(residuals: Array, floor: float) -> Rate | None:
+    above = residuals[_records(residuals, floor)]
+    if len(above) >= 3:
+        before, last = np.diff(np.log(above[-3:]))
+        if last < math.log(0.01) and before < math.log(0.2) and last / before > 1.5:
+            return Rate("superlinear", float(last / before))
+    if len(above) and residuals[-1] <= floor < above[-1] / ABRUPT_FALL:
+        return Rate("abrupt", float(above[-1]))
+    return None
+
+
+def convergence_rate(residuals: Array, support_sizes: Array, floor: float) -> Rate | None:
+    """None if the residuals show no steady rate."""
+    # An order is read on the final support alone, since a merge would pass for a Newton step.
+    settled = np.flatnonzero(support_sizes != support_sizes[-1]).max(initial=-1) + 1
+    if final := _final_rate(residuals[settled:], floor):
+        return final
+    steps = _records(residuals, floor)
     if len(steps) < 8:
         return None
+    logs = np.log(residuals[steps])
     late = slice(len(steps) // 4, None)
     slope, fit = _line(steps[late] + 1.0, logs[late])
     power, power_fit = _line(np.log(steps[late] + 1.0), logs[late])

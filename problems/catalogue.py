@@ -80,6 +80,8 @@ def parameters_of(factory: Callable[..., Any]) -> Mapping[str, inspect.Parameter
         return inspect.signature(factory, eval_str=True).parameters
     except NameError:  # annotations that exist only for a type checker
         return inspect.signature(factory).parameters
+    except ValueError:  # compiled code has no signature
+        return {}
 
 
 class Catalogue:

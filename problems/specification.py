@@ -1,4 +1,4 @@
-"""Specifications: `name`, `name[key=value,...]`, `file.py:Name[...]`, `package.module:Name[...]`."""
+"""Specifications: `name[key=value,...]`, `file.py:Name[...]` or `package.module:Name[...]`."""
 
 import itertools
 import json

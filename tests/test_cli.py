@@ -1,6 +1,5 @@
 import json
 
-import pandas as pd
 import pytest
 from shared import EXAMPLES, MISBEHAVING
 
@@ -14,7 +13,7 @@ SMALL = ("--problems", "deconvolution", "--algorithms", "auto", "--no-report")
 def test_the_default_command_runs_the_paper(command, tmp_path):
     status, output, _ = command("run", "--max-iterations", 200)
     folder = tmp_path / "reports" / "paper"
-    runs = pd.read_csv(folder / "runs.csv", float_precision="round_trip")
+    runs = harness.load(folder).runs
     assert status == 0
     assert runs["status"].tolist() == ["budget", "budget", "solved", "solved", "solved"] * 2
     assert set(runs["certificate"]) == {"proved"}

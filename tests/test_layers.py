@@ -32,7 +32,8 @@ def test_imports_run_one_way(package, forbidden):
 def test_the_core_needs_only_numpy_and_scipy():
     blocked = "pandas matplotlib seaborn joblib jinja2 finufft psutil tqdm harness"
     script = (
-        f"import sys; sys.modules.update(dict.fromkeys({blocked.split()})); import algorithms, problems;"
+        f"import sys; sys.modules.update(dict.fromkeys({blocked.split()}));"
+        "import algorithms, problems;"
         "print(algorithms.solve(problems.get('heat')).status)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT) == b"solved\n"

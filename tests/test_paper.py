@@ -159,11 +159,17 @@ def test_rates_are_linear(name, method):
 
 
 @both
-def test_nlgcg_ends_quadratically(name):
-    last = residuals(name, "nlgcg")[-4:]
-    assert last[0] > 1e-7
-    for before, after in pairwise(last):
-        assert after <= max(1e3 * before**2, 1e-15)
+@searches
+def test_nlgcg_ends_quadratically(name, search):
+    """In the atoms' error, which rounding hides much later than the residual."""
+    errors = []
+    for step in algorithms.get(f"nlgcg[search={search}]").iterate(problems.get(name), 1e-12):
+        atoms = np.column_stack([step.measure.points, step.measure.weights])
+        error = np.abs(atoms[atoms[:, 0].argsort()] - ATOMS[name]).max() if len(atoms) == 3 else 1
+        errors = [*errors, error] if error < 1e-2 and step.kind == "inner" else []
+    assert errors[0] > 1e6 * errors[-1]
+    for before, after in pairwise(errors):
+        assert after <= max(100 * before**2, 1e-13)
 
 
 @both

@@ -93,7 +93,8 @@ def test_nothing_is_clipped(browser, results, width):
     clipped = page.locator("[role=img] text").evaluate_all(
         """texts => texts.filter(text => {
             const [a, b] = [text, text.ownerSVGElement].map(node => node.getBoundingClientRect());
-            return a.left < b.left - 1 || a.right > b.right + 1 || a.top < b.top - 1 || a.bottom > b.bottom + 1;
+            const out = [b.left - a.left, a.right - b.right, b.top - a.top, a.bottom - b.bottom];
+            return Math.max(...out) > 1;
         }).map(text => text.textContent)"""
     )
     assert clipped == []

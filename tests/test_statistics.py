@@ -55,7 +55,9 @@ def test_first_reached():
     ],
 )
 def test_convergence_rates(residuals, kind, value):
-    rate = statistics.convergence_rate(np.maximum(residuals, 1e-16), floor=1e-15)
+    rate = statistics.convergence_rate(
+        np.maximum(residuals, 1e-16), np.ones(len(residuals)), floor=1e-15
+    )
     assert rate == (kind, pytest.approx(value))
 
 

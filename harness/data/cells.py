@@ -29,7 +29,8 @@ _MISSING = {
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)(?!\d)(?:[ T,]+(\d\d?:.*))?")
 _DATE = re.compile(
-    rf"\d{{4}}[-/]\d\d?(?:[-/]\d\d?(?:[ T].*)?)?|\d{{4}}\.\d\d?\.\d\d?(?:[ T].*)?|{_NUMERIC_DATE.pattern}"
+    r"\d{4}[-/]\d\d?(?:[-/]\d\d?(?:[ T].*)?)?|\d{4}\.\d\d?\.\d\d?(?:[ T].*)?"
+    rf"|{_NUMERIC_DATE.pattern}"
     rf"|(?:\w+, )?(?:\d\d?[-. ]+{_MONTH}|{_MONTH}[- ]+\d\d?),?[- ]+\d{{2,4}}(?:[ ,]+\d\d?:.*)?",
     re.IGNORECASE,
 )

@@ -117,7 +117,7 @@ def _worksheet(path: Path, decimal: str | None) -> Table:
     with zipfile.ZipFile(path) as archive:
         if (size := sum(item.file_size for item in archive.infolist())) > 4 * MAX_BYTES:
             raise InputError(
-                f"it unpacks to {size / 2**20:,.0f} MB, and the limit is {4 * MAX_BYTES // 2**20} MB"
+                f"it unpacks to {size / 2**20:,.0f} MB; the limit is {4 * MAX_BYTES // 2**20} MB"
             )
     with path.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)

@@ -16,7 +16,7 @@ HEADER_ROWS = 3  # names, units and the like
 
 
 class Table(Protocol):
-    """`headers` has a row of names for each line of the header; `numeric` and `dated` list columns."""
+    """`headers` has the names on each header line; `numeric` and `dated` list columns."""
 
     headers: Sequence[Sequence[str]]
     width: int
@@ -57,6 +57,7 @@ class TextTable:
 
         # A column of unreadable numbers must not be passed over as text.
         self.numeric, self._readable = mostly(_starts_like_a_number), mostly(is_value)
+        self._used_width = max(map(_trimmed, sample))
         self.dated = mostly(is_date)
         self._marks = proven_marks(cell for index in self._readable for cell in filled[index])
         first, last = self._extent(content)
@@ -111,7 +112,7 @@ class TextTable:
                 and cells[0].endswith(":")
             ):
                 cells = cells[1:]
-            elif len(cells) == self.width - 1 and self._delimiter and self.width > 2:
+            elif len(cells) == self._used_width - 1 and self._delimiter and self._used_width > 2:
                 continue  # which column lacks its name is unknown
             fits = (
                 len(cells) == self.width
@@ -128,7 +129,8 @@ class TextTable:
                 and not row.is_comment
             ):
                 self.notes.append(
-                    f"line {row.line} is taken as a title; if commas are decimal marks, give --decimal comma"
+                    f"line {row.line} is taken as a title; "
+                    "if commas are decimal marks, give --decimal comma"
                 )
         return headers
 
@@ -141,7 +143,7 @@ class TextTable:
             lacking = self._delimiter == WHITESPACE and 1 < len(row.cells) < self.width
             if lacking or (_trimmed(row.cells) > widest and self._delimiter):
                 raise InputError(
-                    f"line {row.line} has {len(row.cells)} columns, and the others have {self.width}"
+                    f"line {row.line} has {len(row.cells)} columns, the others {self.width}"
                 )
 
     def values(self, index: int, dates: bool) -> Array:

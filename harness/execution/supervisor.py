@@ -69,6 +69,7 @@ def describe(error: BaseException) -> str:
 def _child(job: Job, journal: Journal, answer: IO[bytes], inherited: list[int]) -> NoReturn:
     try:
         os.setpgid(0, 0)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if sys.platform == "linux":  # covers a kill of the supervisor itself
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         for descriptor in inherited:
@@ -156,16 +157,21 @@ def _supervise(job: Job, requests: int, replies: int) -> Outcome:
         return Outcome(value, None if cause is None else "error", cause or "", steps, seconds, peak)
 
 
+def _stop(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the clean-up short
+    raise SystemExit
+
+
 def serve() -> None:
     # Whatever a plug-in prints or reads must not touch the two channels.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGTERM, _stop)
     sys.dont_write_bytecode = True  # a cache would hide an edit made within the same second
     gc.freeze()  # a collection in a child would copy every inherited page
-    with contextlib.suppress(EOFError, BrokenPipeError):
+    with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError, SystemExit):
         while True:
             outcome = _supervise(pickle.load(requests), requests.fileno(), replies.fileno())
             pickle.dump(outcome, replies)

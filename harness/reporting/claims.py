@@ -41,12 +41,12 @@ def _claims_on(name: str, runs: pd.DataFrame, published: tuple[int, int]) -> Ite
         )
     kind, rate = runs["rate_kind"].iloc[0], runs["rate"].iloc[0]
     if name == "nlgcg":
-        holds = kind == "superlinear" and rate >= 1.7
+        holds = kind == "abrupt" or (kind == "superlinear" and rate >= 1.7)
         yield (
             "NLGCG's last steps",
             "quadratic",
             describe_rate(kind, rate),
-            "order at least 1.7",
+            "order 1.7, or a 1000-fold fall to rounding",
             holds,
         )
         atoms = runs["support_size"].max()
@@ -64,6 +64,7 @@ def _claims_on(name: str, runs: pd.DataFrame, published: tuple[int, int]) -> Ite
 def describe_rate(kind: str, value: float) -> str:
     return {
         "superlinear": f"order {value:.1f}",
+        "abrupt": f"{value:.0e} to rounding in a step",
         "linear": f"linear, {value:.3g} a step",
         "sublinear": f"k^{value:.2g}",
     }.get(kind, "no steady rate")

@@ -86,7 +86,10 @@ class Evidence:
         ]
         return [
             *reached,
-            *(statistics.convergence_rate(trace.residual, trace.floor) or ("", math.nan)),
+            *(
+                statistics.convergence_rate(trace.residual, trace.support_size, trace.floor)
+                or ("", math.nan)
+            ),
         ]
 
     def families(self) -> Iterator["Family"]:

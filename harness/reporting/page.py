@@ -72,7 +72,8 @@ def _method(manifest: dict[str, Any]) -> dict[str, str]:
     experiment = manifest["experiment"]
     memory = f", {experiment['memory']:g} MB" if experiment["memory"] else ""
     return {
-        "Machine": f"{manifest['cpu']}, {formats.plural(manifest['cores'], 'core')}, {manifest['system']}",
+        "Machine": f"{manifest['cpu']}, {formats.plural(manifest['cores'], 'core')}, "
+        f"{manifest['system']}",
         "Software": ", ".join(
             f"{name} {version}" for name, version in manifest["versions"].items()
         ),
@@ -83,9 +84,11 @@ def _method(manifest: dict[str, Any]) -> dict[str, str]:
         "Tolerance": f"a gap of {experiment['tol']:g}"
         if experiment["tol"]
         else "each problem's own",
-        "Budgets": f"{experiment['max_iterations']:,} iterations, {experiment['timeout']:g} s{memory}",
-        "Timing": f"{formats.plural(experiment['repeats'], 'repeat')}, interleaved across algorithms. Each "
-        "run has a fresh process and a warm-up. The clock stops while a step is recorded.",
+        "Budgets": f"{experiment['max_iterations']:,} iterations, "
+        f"{experiment['timeout']:g} s{memory}",
+        "Timing": f"{formats.plural(experiment['repeats'], 'repeat')}, interleaved across "
+        "algorithms. Each run has a fresh process and a warm-up. The clock stops while a step "
+        "is recorded.",
     }
 
 
@@ -108,7 +111,7 @@ def write_report(results: Results, export: bool = False) -> Path:
                 )
             ),
             pens=evidence.pens.values(),
-            headline=ranking.headline(evidence, summary),
+            headline=ranking.headline(summary),
             trust=ranking.trust(evidence),
             ranking=press.table(ranking.ranking_table(evidence, summary)),
             accuracy=press.table(ranking.accuracy_table(evidence, summary)),

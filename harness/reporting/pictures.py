@@ -111,7 +111,7 @@ def intermediate_dual_chart(family: Family) -> Chart | None:
     for run in family.runs[family.runs["problem"] == family.leader].itertuples():
         if picture := read_json(family.evidence.store.path("snapshots", run.run_id)):
             pen = family.evidence.pens[run.algorithm]
-            caption = f"After step {picture['iteration']}. Where it exceeds α, atoms are missing or misplaced."
+            caption = f"After step {picture['iteration']}. Above α, an atom is missing or off."
             chart = Chart(
                 "intermediate-dual",
                 "An intermediate dual variable",

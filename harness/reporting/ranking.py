@@ -10,6 +10,7 @@ from harness.reporting.tables import Cell, Table, number, spread
 from problems.arrays import Array
 
 SHIFT = 1e-3  # seconds
+NARROW_LEAD = 1.25
 MAX_FAILURE_ROWS = 300
 _SEVERITY = ("refuted", "error", "timeout", "stalled", "budget", "unsupported")
 
@@ -50,18 +51,20 @@ def summary(evidence: Evidence) -> pd.DataFrame:
     return table
 
 
-def headline(evidence: Evidence, ranking: pd.DataFrame) -> str:
+def headline(ranking: pd.DataFrame) -> str:
     best, *others = ranking.itertuples()
     solved = f"it solved {formats.share(best.share_solved)} of its runs"
     if not ranking["share_solved"].any():
         return "No run was solved, so no method wins. The causes are listed below."
     if not others:
-        return f"{best.algorithm} ran alone: {solved}, in a mean of {formats.duration(best.mean_seconds)}."
+        mean = formats.duration(best.mean_seconds)
+        return f"{best.algorithm} ran alone: {solved}, in a mean of {mean}."
     second = others[0]
     if not second.share_solved:
         return f"{best.algorithm} wins: {solved}, and no other method solved any."
+    place = "wins" if second.times_the_best > NARROW_LEAD else "is narrowly first"
     return (
-        f"{best.algorithm} {'wins' if second.times_the_best > 1.25 else 'is narrowly first'}: {solved}, "
+        f"{best.algorithm} {place}: {solved}, "
         f"was fastest on {formats.share(best.share_fastest)} of the problems, and is "
         f"{second.times_the_best:,.1f} times ahead of {second.algorithm} in mean time."
     )
@@ -73,9 +76,9 @@ def trust(evidence: Evidence) -> str:
     proved, sampled = (int((kinds == kind).sum()) for kind in ("proved", "sampled"))
     sentences = [
         "No algorithm marks its own work: each last iterate is certified apart from its run.",
-        f"Of {formats.plural(len(runs), 'run')}, {proved:,} solved with a proof (up to rounding) and "
-        f"{sampled:,} with a sampled certificate; {statuses.get('refuted', 0):,} had a claim refuted "
-        f"and {statuses.get('error', 0):,} ended in an error.",
+        f"Of {formats.plural(len(runs), 'run')}, {proved:,} solved with a proof (up to rounding) "
+        f"and {sampled:,} with a sampled certificate; {statuses.get('refuted', 0):,} had a claim "
+        f"refuted and {statuses.get('error', 0):,} ended in an error.",
     ]
     if evidence.experiment["repeats"] == 1:
         sentences.append(
@@ -89,9 +92,9 @@ def trust(evidence: Evidence) -> str:
 def ranking_table(evidence: Evidence, ranking: pd.DataFrame) -> Table:
     table = Table(
         "ranking",
-        "Mean time is the geometric mean, shifted by 1 ms, of each problem's median time. A run that "
-        f"is not solved is charged the time limit, {evidence.experiment['timeout']:g} s. The interval "
-        "is a 95% bootstrap over problems and repeats.",
+        "Mean time is the geometric mean, shifted by 1 ms, of each problem's median time. A run "
+        f"that is not solved is charged the time limit of {evidence.experiment['timeout']:g} "
+        "seconds. The interval is a 95% bootstrap over problems and repeats.",
         ["algorithm", "solved", "refuted", "fastest on", "mean time", "times the best"],
     )
     for row in ranking.itertuples():

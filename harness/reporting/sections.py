@@ -88,8 +88,9 @@ def family_notes(family: Family) -> list[str]:
         )
     if "objective" in first:
         notes.append(
-            f"Dimension {first['dimension']}, {formats.plural(first['observations'], 'observation')}, "
-            f"α = {first['alpha']:.6g}. The reference optimum has J* = {first['objective']:.15g} and "
+            f"Dimension {first['dimension']}, "
+            f"{formats.plural(first['observations'], 'observation')}, α = {first['alpha']:.6g}. "
+            f"The reference optimum has J* = {first['objective']:.15g} and "
             f"{formats.plural(first['atoms'], 'atom')}, at a {first['certificate']} gap of "
             f"{formats.small(first['gap'])}."
         )
@@ -98,7 +99,8 @@ def family_notes(family: Family) -> list[str]:
     if missing := [reference for reference in references if not reference.get("certified")]:
         cause = missing[0].get("message", "its gap is too large")
         notes.append(
-            f"No residuals for {formats.plural(len(missing), 'problem')} without a certified reference: {cause}."
+            f"No residuals for {formats.plural(len(missing), 'problem')} "
+            f"without a certified reference: {cause}."
         )
     if not family.traces:
         notes.append("No run made a step, so there is no progress to draw.")

@@ -130,7 +130,7 @@ def solution_page(
         return render(
             "solution.html",
             name=name,
-            headline=f"{formats.plural(count, 'component')} of the model {type(model).__name__.lower()}",
+            headline=f"{type(model).__name__}: {formats.plural(count, 'component')}",
             certificate=certificate,
             plates=list(map(Plate.of, charts)),
             table=table,

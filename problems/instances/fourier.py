@@ -21,7 +21,7 @@ def fourier(
     dimension: int = 1,
     spikes: int | None = None,
 ) -> Problem:
-    """Spikes on the torus from Fourier coefficients; `spikes` spaces that many equal ones evenly."""
+    """Spikes on the torus from Fourier coefficients: ten, or `spikes` evenly spaced."""
     require_positive(cutoff=cutoff, spikes=spikes)
     require_at_least(0, seed=seed)
     if dimension not in (1, 2):

@@ -9,7 +9,7 @@ from problems.loss import Curvature
 
 
 class Whitened(Kernel):
-    """(I - Q Q^T) W kernel, where W holds the `weights` and Q spans W times the `background` (m, k).
+    """(I - Q Q^T) W kernel, with the `weights` in W, and Q spanning W `background` (m, k).
 
     Fitting `whiten(data)` with it equals fitting the data with a free background.
     """

@@ -56,7 +56,8 @@ def _series(
     errors = np.ones(y.shape) if sigma is None else finite_array("sigma", sigma)
     if y.ndim != 1 or times.shape != y.shape or errors.shape not in (y.shape, ()):
         raise InputError(
-            f"x, y and sigma must be equally long lists, not {times.shape}, {y.shape} and {errors.shape}"
+            f"x, y and sigma must be equally long lists, "
+            f"not {times.shape}, {y.shape} and {errors.shape}"
         )
     errors = np.broadcast_to(errors, y.shape)
     if (errors <= 0).any():
@@ -69,7 +70,8 @@ def _series(
     if (distinct := len(np.unique(times[order]))) < MIN_SAMPLES:
         where = f" between {window[0]:g} and {window[1]:g}" if window else ""
         raise InputError(
-            f"at least {MIN_SAMPLES} distinct values of x are needed, and there are {distinct}{where}"
+            f"at least {MIN_SAMPLES} distinct values of x are needed, "
+            f"and there are {distinct}{where}"
         )
     return Samples(times[order], y[order], None if sigma is None else 1 / errors[order])
 
@@ -111,7 +113,7 @@ def from_arrays(
     alpha: float | None = None,
     alpha_ratio: float | None = None,
 ) -> Problem:
-    """The problem of finding sinusoids, peaks, decays or spots in the values y; see docs/data.md."""
+    """The problem of finding sinusoids, peaks, decays or spots in y; see docs/data.md."""
     require_choice("model", model, MODELS)
     require_positive(width=width, alpha=alpha, alpha_ratio=alpha_ratio)
     if alpha and alpha_ratio:

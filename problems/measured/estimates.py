@@ -8,6 +8,9 @@ from problems.checks import InputError
 MAD_TO_SIGMA = 1.4826
 _CROP = {1: 8192, 2: 256}  # samples on each axis that the width is estimated from
 _SCALES_PER_OCTAVE = 6
+# Which bumps count, and which quantile of their widths is taken. In an image, many bumps are
+# unresolved pairs, which look both stronger and wider than one spot.
+_STRONG, _TYPICAL = {1: 0.6, 2: 0.35}, {1: 0.5, 2: 0.25}
 
 
 def noise_from_differences(values: Array) -> float:
@@ -19,10 +22,7 @@ def noise_from_differences(values: Array) -> float:
 
 
 def blob_width(values: Array, signed: bool) -> float:
-    """The sigma, in samples, of the strong bumps of an evenly sampled curve or image.
-
-    It is their lower quartile, since bumps that overlap only ever look wider.
-    """
+    """The sigma, in samples, of the strong bumps of an evenly sampled curve or image."""
     from scipy import ndimage
 
     values = values - np.median(values)
@@ -42,10 +42,12 @@ def blob_width(values: Array, signed: bool) -> float:
     responses = np.abs(responses) if signed else responses
     peaks = responses == ndimage.maximum_filter(responses, 3)
     peaks[[0, -1]] = False
-    peaks &= responses > 0.35 * responses.max(where=peaks, initial=0.0)
+    peaks &= responses > _STRONG[values.ndim] * responses.max(where=peaks, initial=0.0)
     if not peaks.any():
         raise InputError("no peak stands out to estimate the width from; give --width")
     level, *place = peaks.nonzero()
     below, at, above = (responses[(level + shift, *place)] for shift in (-1, 0, 1))
     refined = level + 0.5 * (below - above) / np.minimum(below - 2 * at + above, -1e-12 * at)
-    return float(f"{0.6 * 2 ** (np.quantile(refined, 0.25) / _SCALES_PER_OCTAVE):.3g}")
+    return float(
+        f"{0.6 * 2 ** (np.quantile(refined, _TYPICAL[values.ndim]) / _SCALES_PER_OCTAVE):.3g}"
+    )

@@ -1,0 +1,174 @@
+"""Measures the figures of docs/performance.md: python -m benchmarks.targets [GROUP ...]
+
+The groups are `solvers`, `scaling` and `harness`. Run it with one BLAS thread, as `make targets`
+does. Cases take turns, and each figure is a median, so that a slow spell hits them all alike.
+"""
+
+import functools
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+import algorithms
+import problems
+
+Figure = tuple[str, float, str, float]  # what, measured, "<=" or ">=", target
+MILLISECONDS = {
+    ("heat", "pdap"): 150,
+    ("heat", "lpdap"): 150,
+    ("heat", "nlgcg"): 20,
+    ("heat", "auto"): 5,
+    ("signal", "pdap"): 50,
+    ("signal", "lpdap"): 80,
+    ("signal", "nlgcg"): 8,
+    ("signal", "auto"): 4,
+    ("deconvolution", "auto"): 2,
+}
+
+
+def solved(
+    problem: problems.Problem, method: str = "auto", tol: float | None = None
+) -> tuple[float, float]:
+    """The seconds of a run and of its certificate."""
+    result, start = algorithms.solve(problem, method, tol), time.perf_counter()
+    if result.status != "solved":
+        raise RuntimeError(f"{method} ended as {result!r}")
+    return result.seconds, time.perf_counter() - start
+
+
+def solvers() -> Iterator[Figure]:
+    cases = [*MILLISECONDS, ("heat", "pdap[search=multistart]")]
+    rounds = [
+        [solved(problems.get(name), method, 1e-12) for name, method in cases] for _ in range(15)
+    ]
+    medians = dict(zip(cases, 1e3 * np.median(rounds, axis=0)))
+    for (name, method), target in MILLISECONDS.items():
+        yield f"{method} on {name}, ms", medians[name, method][0], "<=", target
+    ratio = medians[cases[-1]][0] / medians["heat", "pdap"][0]
+    yield "pdap on heat, multistart over screened", ratio, ">=", 20
+    yield "the slowest of their certificates, ms", max(m[1] for m in medians.values()), "<=", 50
+    seeds = [solved(problems.get(f"heat-random[seed={seed}]"), tol=1e-12)[0] for seed in range(200)]
+    yield "auto on 200 seeds of heat-random, ms", 1e3 * statistics.median(seeds), "<=", 25
+
+
+def traced_megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def fit_series(model: str, count: int) -> float:
+    """Seconds from arrays to certified components: three of them, in `count` noisy samples."""
+    generator = np.random.default_rng(0)
+    x = np.sort(generator.uniform(0, count, count))
+    shapes = {
+        "sinusoids": np.cos(2 * np.pi * np.outer([0.031, 0.11, 0.27], x)),
+        "peaks": np.exp(-0.5 * ((x - count * np.c_[[0.2, 0.5, 0.7]]) / 5) ** 2),
+        "decays": np.exp(-np.outer([1, 8, 60], x / count)),
+    }
+    y = np.array([3.0, 2.0, 1.0]) @ shapes[model] + generator.normal(0, 0.05, count)
+    start = time.perf_counter()
+    problem = problems.from_arrays(model, y, x=x, width=5.0 if model == "peaks" else None)
+    result = algorithms.solve(problem)
+    if (result.status, result.certificate.kind) != ("solved", "proved"):
+        raise RuntimeError(f"{model} ended as {result!r}")
+    problems.components(problem, result.measure)
+    return time.perf_counter() - start
+
+
+def scaling() -> Iterator[Figure]:
+    sizes = [(64, 80), (202, 800), (256, 1000)]
+    frames = [
+        [problems.get(f"smlm[size={n},emitters={k},seed={s}]") for n, k in sizes] for s in range(5)
+    ]
+    small, tenfold, large = np.median([[solved(frame) for frame in row] for row in frames], axis=0)
+    yield "smlm, 80 emitters, s", small[0], "<=", 0.5
+    yield "smlm, 1000 emitters, s", large[0], "<=", 30
+    yield (
+        "smlm, 1000 emitters, MB allocated",
+        traced_megabytes(lambda: solved(frames[0][2])),
+        "<=",
+        1024,
+    )
+    yield "smlm, certificate over solve", max(small[1] / small[0], large[1] / large[0]), "<=", 1
+    yield "smlm, 800 over 80 emitters, time", tenfold[0] / small[0], "<=", 30
+    for model in ("sinusoids", "peaks", "decays"):
+        counts = (10_000, 100_000)
+        times = np.median(
+            [[fit_series(model, count) for count in counts] for _ in range(3)], axis=0
+        )
+        memory = [traced_megabytes(functools.partial(fit_series, model, count)) for count in counts]
+        yield f"{model}, 100,000 over 10,000 samples, time", times[1] / times[0], "<=", 15
+        yield f"{model}, 100,000 over 10,000 samples, memory", memory[1] / memory[0], "<=", 10
+
+
+def command(*arguments: str) -> tuple[float, float]:
+    """The wall seconds of a command, and the megabytes of its largest process."""
+    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    with subprocess.Popen(
+        [sys.executable, "-m", "harness", *arguments], stdout=quiet, stderr=quiet
+    ) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def harness() -> Iterator[Figure]:
+    from harness import load
+
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds, megabytes = command("run", "--out", f"{scratch}/paper")
+        yield "the default command, s", seconds, "<=", 20
+        yield "the default command, MB", megabytes, "<=", 500
+        grids = {}
+        for runs in (200, 2000):
+            grid = ("--problems", f"robust[seed=1..{runs // 20}]", "--algorithms", "auto", "nlgcg")
+            options = (
+                "--repeats",
+                "10",
+                "--jobs",
+                "1",
+                "--no-report",
+                "--out",
+                f"{scratch}/{runs}",
+            )
+            grids[runs] = command("run", *grid, *options)
+        yield "2,000 over 200 runs, time", grids[2000][0] / grids[200][0], "<=", 12
+        yield "2,000 over 200 runs, memory", grids[2000][1] / grids[200][1], "<=", 1.2
+        own = load(f"{scratch}/2000").runs[["seconds", "certificate_seconds"]].sum().sum()
+        yield "the harness's cost for each run, ms", (grids[2000][0] - own) / 2, "<=", 50
+        for name, limits in {"paper": (10, 3), "2000": (60, 10)}.items():
+            yield (
+                f"the report of {name}, s",
+                command("report", f"{scratch}/{name}")[0],
+                "<=",
+                limits[0],
+            )
+            size = Path(scratch, name, "index.html").stat().st_size / 1e6
+            yield f"the report of {name}, MB", size, "<=", limits[1]
+
+
+def main() -> None:
+    groups = {group.__name__: group for group in (solvers, scaling, harness)}
+    for name in sys.argv[1:] or groups:
+        for what, measured, relation, target in groups[name]():
+            met = measured <= target if relation == "<=" else measured >= target
+            print(
+                f"{what:<50}{measured:>8.3g}  {relation} {target:<6g}{'' if met else 'MISSED'}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
