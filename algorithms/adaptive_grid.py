@@ -53,7 +53,8 @@ class _Partition:
         remainders = np.take(np.ravel(third), self._roots, mode="clip") * shrink**3 / 6
         centres = self._points(self._corners + (shrink * 2 ** (DEPTH - 1))[:, None])
         jets = kernel.adjoint(residual, centres, True)
-        return cell_bounds(self._problem, jets, shrink[:, None] * self._half) + remainders
+        bounds: Array = cell_bounds(self._problem, jets, shrink[:, None] * self._half) + remainders
+        return bounds
 
     def split(self, chosen: Mask) -> None:
         levels, children = self.levels[chosen] + 1, len(self._offsets)

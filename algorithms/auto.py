@@ -9,7 +9,7 @@ from algorithms.parts.coefficients import coefficient_step, insert_and_solve
 from algorithms.parts.iterate import Iterate, Move
 from algorithms.parts.search import Screened, highest
 from algorithms.parts.sliding import slide
-from algorithms.parts.support import distinct, merge_centroids
+from algorithms.parts.support import distinct, merge_centroids, near_atoms
 from algorithms.phases import phase
 from algorithms.protocol import Step
 from problems import InputError, Measure, Problem
@@ -18,7 +18,7 @@ from problems.ascent import Peaks
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
 INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
 ROUGH_SHARE = 0.07  # of a round's gain; while atoms are missing, sliding for less is wasted
-MERGE_RADIUS, DUPLICATE_RADIUS = 0.4, 0.01  # in length scales
+SLIDING_REACH, MERGE_RADIUS, DUPLICATE_RADIUS = 0.75, 0.4, 0.01  # in length scales
 PATIENCE = 5
 
 
@@ -76,7 +76,8 @@ def _scan(search: Screened, u: Iterate) -> tuple[Peaks, Peaks]:
     """The scan's peaks, and those of them that plainly call for a new atom: a lazy call."""
     rough = search.scan(u)
     fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
-    return rough, fresh.where(~search.near_atoms(u, fresh)) if len(fresh.dual) else fresh
+    # A peak beside an atom is for that atom to slide to.
+    return rough, fresh.where(~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale))
 
 
 def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, bool]:
@@ -89,7 +90,8 @@ def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, 
         peaks = distinct(problem, peaks, DUPLICATE_RADIUS)
     accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
     weighted = insert_and_solve(u, peaks.points, problem.signs(peaks.dual), accuracy)
-    weighted = _safeguard(u, weighted, peaks, accuracy)
+    if weighted.objective > 0.5 * u.objective:  # else it has gained what the LGCG step can promise
+        weighted = _safeguard(u, weighted, peaks, accuracy)
 
     worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)
     merged = merge_centroids(weighted, MERGE_RADIUS)

@@ -61,8 +61,9 @@ class GridFISTA:
         if problem.domain.dimension > MAX_GRID_DIMENSION:
             raise Unsupported(f"no grid covers {problem.domain.dimension} dimensions")
         grid = _GridOperator(problem, self.nodes)
-        weights = ahead = np.zeros(len(grid.nodes))
-        prediction = predicted_ahead = np.zeros(problem.kernel.size)
+        weights: Array = np.zeros(len(grid.nodes))
+        prediction: Array = np.zeros(problem.kernel.size)
+        ahead, predicted_ahead = weights, prediction
         momentum, lipschitz = 1.0, 0.0
         for update in count():
             if update % self.updates == 0:

@@ -4,8 +4,7 @@ The groups are `solvers`, `scaling` and `harness`. Run it with one BLAS thread, 
 does. Cases take turns, and each figure is a median, so that a slow spell hits them all alike.
 """
 
-import functools
-import os
+import contextlib
 import statistics
 import subprocess
 import sys
@@ -16,9 +15,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import algorithms
 import problems
+from problems.arrays import Array
 
 Figure = tuple[str, float, str, float]  # what, measured, "<=" or ">=", target
 MILLISECONDS = {
@@ -67,8 +68,8 @@ def traced_megabytes(work: Callable[[], object]) -> float:
     return peak / 2**20
 
 
-def fit_series(model: str, count: int) -> float:
-    """Seconds from arrays to certified components: three of them, in `count` noisy samples."""
+def series(model: str, count: int) -> tuple[Array, Array]:
+    """Three components in `count` noisy, uneven samples."""
     generator = np.random.default_rng(0)
     x = np.sort(generator.uniform(0, count, count))
     shapes = {
@@ -76,7 +77,21 @@ def fit_series(model: str, count: int) -> float:
         "peaks": np.exp(-0.5 * ((x - count * np.c_[[0.2, 0.5, 0.7]]) / 5) ** 2),
         "decays": np.exp(-np.outer([1, 8, 60], x / count)),
     }
-    y = np.array([3.0, 2.0, 1.0]) @ shapes[model] + generator.normal(0, 0.05, count)
+    return x, np.array([3.0, 2.0, 1.0]) @ shapes[model] + generator.normal(0, 0.05, count)
+
+
+def series_megabytes(model: str, count: int) -> float:
+    with tempfile.TemporaryDirectory() as scratch:
+        np.save(f"{scratch}/series.npy", series(model, count))
+        options = ("--model", model, "--no-report", "--out", f"{scratch}/out")
+        return command(
+            "solve", f"{scratch}/series.npy", *options, *["--width", "5"] * (model == "peaks")
+        )[1]
+
+
+def fit_series(model: str, count: int) -> float:
+    """Seconds from arrays to certified components."""
+    x, y = series(model, count)
     start = time.perf_counter()
     problem = problems.from_arrays(model, y, x=x, width=5.0 if model == "peaks" else None)
     result = algorithms.solve(problem)
@@ -107,7 +122,7 @@ def scaling() -> Iterator[Figure]:
         times = np.median(
             [[fit_series(model, count) for count in counts] for _ in range(3)], axis=0
         )
-        memory = [traced_megabytes(functools.partial(fit_series, model, count)) for count in counts]
+        memory = [series_megabytes(model, count) for count in counts]
         yield f"{model}, 100,000 over 10,000 samples, time", times[1] / times[0], "<=", 15
         yield f"{model}, 100,000 over 10,000 samples, memory", memory[1] / memory[0], "<=", 10
 
@@ -115,13 +130,16 @@ def scaling() -> Iterator[Figure]:
 def command(*arguments: str) -> tuple[float, float]:
     """The wall seconds of a command, and the megabytes of its largest process."""
     start, quiet = time.perf_counter(), subprocess.DEVNULL
-    with subprocess.Popen(
-        [sys.executable, "-m", "harness", *arguments], stdout=quiet, stderr=quiet
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    line, peak = [sys.executable, "-m", "harness", *arguments], 0
+    with psutil.Popen(line, stdout=quiet, stderr=quiet) as process:
+        while process.poll() is None:  # getrusage would report this process's own peak
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, *(member.memory_info().rss for member in family))
+            time.sleep(0.05)
+    if process.returncode:
         raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return time.perf_counter() - start, peak / 2**20
 
 
 def harness() -> Iterator[Figure]:

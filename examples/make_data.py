@@ -33,7 +33,7 @@ def main() -> None:
     rows, columns = np.mgrid[:32, :32]
     spots = [(8.3, 9.6, 900), (20.5, 22.2, 700), (23.1, 24.9, 600), (25.7, 6.4, 400)]
     light = sum(a * np.exp(-((rows - r) ** 2 + (columns - c) ** 2) / 4.5) for r, c, a in spots)
-    Image.fromarray(generator.poisson(100 + light).astype(np.uint16)).save(FOLDER / "spots.png")
+    Image.fromarray(np.array(generator.poisson(100 + light), np.uint16)).save(FOLDER / "spots.png")
 
 
 if __name__ == "__main__":

@@ -64,9 +64,9 @@ class Backend(contextlib.ExitStack):
         # With n_jobs=1 joblib would work in this process, and not on the cluster's one worker.
         jobs = max(self.jobs, 2) if self.name == "dask" else self.jobs
         parallel = Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
-        records = parallel(delayed(function)(self.sandbox, task) for task in tasks)
+        records: Iterator[R] = parallel(delayed(function)(self.sandbox, task) for task in tasks)
         self.callback(_abandon, records)
-        return iter(records)
+        return records
 
 
 def _abandon(records: Any) -> None:

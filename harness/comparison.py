@@ -108,9 +108,12 @@ def compare(a: str | Path | Results, b: str | Path | Results) -> pd.DataFrame:
         probes.median() if len(probes) else 1.0,
         first.manifest["experiment"]["timeout"],
     )
-    rows = []
+    rows: list[dict[str, Any]] = []
     for key in old | new:
-        row = {"verdict": "not comparable", "detail": f"only in {'A' if key in old else 'B'}"}
+        row: dict[str, Any] = {
+            "verdict": "not comparable",
+            "detail": f"only in {'A' if key in old else 'B'}",
+        }
         if key in old and key in new:
             row = _pair(old[key], new[key], probe, timeout)
         rows.append({"problem": key[0], "algorithm": key[1]} | row)

@@ -172,7 +172,7 @@ def run(
             raise InputError(complaint)
         workers.connect()
         holding.enter_context(claimed(folder, RESULTS))
-        manifest = {
+        manifest: dict[str, Any] = {
             "complete": False,
             "experiment": _described(experiment),
             "jobs": workers.jobs,

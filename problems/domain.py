@@ -1,5 +1,6 @@
 """The box on which measures live."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +37,7 @@ class Domain:
 
     def contains(self, points: Array) -> Mask:
         """Whether each point is in the box. Every value is, on a periodic axis."""
-        inside: Mask = ((points >= self.floor) & (points <= self.ceiling)).all(axis=1)
+        inside: Mask = np.logical_and.reduce((points >= self.floor) & (points <= self.ceiling), 1)
         return inside
 
     def project(self, points: Array) -> Array:
@@ -67,7 +68,8 @@ class Domain:
     def axes(self, counts: ArrayLike) -> list[Array]:
         """An even grid with `counts` nodes on each axis; a periodic one omits its upper end."""
         sizes = np.full(self.dimension, counts, dtype=float)
-        require_fits(f"a grid of {' x '.join(f'{size:.0f}' for size in sizes)} nodes", sizes.prod())
+        nodes = math.prod(sizes.tolist())
+        require_fits(f"a grid of {nodes:,.0f} nodes", nodes)
         return [
             np.linspace(low, high, int(size), endpoint=not wraps)
             for low, high, size, wraps in zip(self.lower, self.upper, sizes, self.periodic)

@@ -20,9 +20,10 @@ class Measure:
     weights: Array
 
     def __init__(self, points: ArrayLike, weights: ArrayLike) -> None:
-        if np.iscomplexobj(points) or np.iscomplexobj(weights):
+        points, weights = np.asarray(points), np.asarray(weights)
+        if "c" in (points.dtype.kind, weights.dtype.kind):
             raise InputError("the points and weights of a measure must be real")
-        locations, masses = np.array(points, dtype=float), np.array(weights, dtype=float)
+        locations, masses = points.astype(float), weights.astype(float)
         if locations.ndim == 1:
             locations = locations[:, None]
         if locations.ndim != 2 or masses.shape != locations.shape[:1]:

@@ -47,7 +47,7 @@ def test_no_process_outlives_the_command(tmp_path, how, jobs):
     with start("run", *hanging, "--jobs", jobs, "--out", tmp_path) as process:
         parent = psutil.Process(process.pid)
         # Each job has a supervisor, the run, and the run's own child.
-        wait_until(lambda: len(parent.children(recursive=True)) == 3 * jobs)
+        wait_until(lambda: sum(not is_gone(p) for p in parent.children(True)) == 3 * jobs)
         descendants = parent.children(recursive=True)
         process.send_signal(how)
         process.communicate(timeout=30)

@@ -61,6 +61,11 @@ def test_convergence_rates(residuals, kind, value):
     assert rate == (kind, pytest.approx(value))
 
 
+def test_a_merge_is_not_taken_for_an_order_of_convergence():
+    residuals, sizes = np.array([1e-6, 2e-7, 3e-8, 3e-11, 1e-17]), np.array([4, 4, 4, 3, 3])
+    assert statistics.convergence_rate(residuals, sizes, floor=1e-15) == ("abrupt", 3e-11)
+
+
 @given(
     st.text(st.characters(exclude_characters="\0"))
     | st.sampled_from(["=A1", " +1", "@x", "'=1", "-2"])

@@ -130,16 +130,15 @@ class Model:
         """Take the step. Where alpha is small, J has curved valleys: steer back into them."""
         u, step = self._u, proposal.step
         best, most = u, -np.inf
-        for correction in range(MAX_CORRECTIONS + 1):
+        # Another loss's own curvature would mislead the correction.
+        corrections = MAX_CORRECTIONS if u.problem.loss.quadratic else 0
+        for correction in range(corrections + 1):
             trial = self._realise(step, proposal)
             decrease = -u.rise_to(trial)
             if not decrease > most:
                 break
             best, most = trial, decrease
-            if (
-                decrease >= GOOD_SHARE * proposal.promise - rounding
-                or correction == MAX_CORRECTIONS
-            ):
+            if decrease >= GOOD_SHARE * proposal.promise - rounding or correction == corrections:
                 break
             # A second-order correction: the old tangents against the new residual.
             descent = u.tangents.adjoint(trial.residual)[:, : step.shape[1]]

@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import distinct, nearest
+from algorithms.parts.support import distinct, near_atoms, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
-from problems.arrays import Array, Mask, mesh, solve_each, split_jets
+from problems.arrays import Array, mesh, solve_each, split_jets
 from problems.ascent import Peaks, ascend, hold_bounds
 from problems.bounding import bound_supremum
 from problems.grid import MAX_GRID_DIMENSION, Grid
@@ -78,7 +78,7 @@ class Screened:
         self._problem, self._tol = problem, tol
         has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
         self._screen = Grid(problem) if has_grid else _Cloud(problem)
-        self._maxima = np.empty((0, problem.domain.dimension))
+        self._maxima: Array = np.empty((0, problem.domain.dimension))
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
@@ -110,21 +110,10 @@ class Screened:
         """Also start from the atoms and next to them, where the scan cannot tell peaks apart."""
         starts = [u.points, self._beside_flat_atoms(u)]
         if isinstance(self._screen, Grid):
-            starts.append(rough.points[~self.near_atoms(u, rough)])
+            starts.append(rough.points[~near_atoms(u, rough, 0.5 * self._screen.spacing)])
         else:
             starts += [self._maxima, self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS).points]
         return self._climb(u, np.concatenate(starts))
-
-    def near_atoms(self, u: Iterate, peaks: Peaks) -> Mask:
-        """Which peaks are within half a grid cell of an atom of their sign."""
-        problem = self._problem
-        unit = (
-            self._screen.spacing if isinstance(self._screen, Grid) else problem.kernel.length_scale
-        )
-        if not len(u):
-            return np.zeros(len(peaks.dual), dtype=bool)
-        distances, atoms = nearest(problem.domain, peaks.points, u.points, unit)
-        return (distances < 0.5) & (peaks.dual * u.weights[atoms] > 0)
 
     def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
         peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)

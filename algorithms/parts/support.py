@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from algorithms.parts.iterate import Iterate
 from problems import Domain, Problem
-from problems.arrays import Array, Indices
+from problems.arrays import Array, Indices, Mask
 from problems.ascent import Peaks
 
 DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
@@ -32,6 +32,14 @@ def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple
         return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
     lengths, indices = _tree(domain, targets, unit).query((points - domain.lower) / unit)
     return lengths, indices
+
+
+def near_atoms(u: Iterate, peaks: Peaks, reach: Array) -> Mask:
+    """Which peaks are within `reach` (d,) of an atom of their sign."""
+    if not (len(u) and len(peaks.dual)):
+        return np.zeros(len(peaks.dual), dtype=bool)
+    distances, atoms = nearest(u.problem.domain, peaks.points, u.points, reach)
+    return (distances < 1) & (peaks.dual * u.weights[atoms] > 0)
 
 
 def distinct(problem: Problem, peaks: Peaks, radius: float) -> Peaks:

@@ -5,7 +5,7 @@ import datetime
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ def _real(array: Any) -> Array:
 class _ArrayTable:
     def __init__(self, array: Any) -> None:
         self.notes: list[str] = []
-        self.headers: Sequence[Sequence[str]] = [array.dtype.names] if array.dtype.names else []
+        self.headers = [list(array.dtype.names)] if array.dtype.names else []
         if array.ndim not in ((1,) if self.headers else (1, 2)) or not array.size:
             raise InputError(f"an array of shape {array.shape} is not a table")
         if array.ndim == 2 and array.shape[0] <= 3 < array.shape[1]:

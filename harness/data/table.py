@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Protocol
 
 from harness.data.cells import Column, is_date, is_missing, is_value, proven_marks
@@ -18,7 +18,7 @@ HEADER_ROWS = 3  # names, units and the like
 class Table(Protocol):
     """`headers` has the names on each header line; `numeric` and `dated` list columns."""
 
-    headers: Sequence[Sequence[str]]
+    headers: list[list[str]]
     width: int
     numeric: list[int]
     dated: list[int]

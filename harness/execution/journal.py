@@ -10,6 +10,8 @@ from typing import IO
 from algorithms.driver import Progress
 from problems import Measure
 
+STARTED, FINISHED = b"<", b">"  # what the child tells its supervisor
+
 
 @dataclass(frozen=True)
 class Steps:
@@ -41,7 +43,10 @@ class Journal:
         """Forget earlier steps, and start the time limit."""
         self._trace.seek(0)
         self._trace.truncate()
-        os.write(self._signal_fd, b"!")
+        os.write(self._signal_fd, STARTED)
+
+    def finish(self) -> None:
+        os.write(self._signal_fd, FINISHED)
 
     def record(self, progress: Progress, measure: Measure) -> None:
         slot = self._iterates[progress.iteration % 2]

@@ -31,7 +31,9 @@ def dual_picture(problem: Problem, measure: Measure) -> dict[str, Any] | None:
         return None
     limits = CURVE_NODES if domain.dimension == 1 else IMAGE_NODES
     counts = np.clip(np.ceil(8 * domain.width / problem.kernel.length_scale), *limits)
-    axes = [np.linspace(*bounds, int(n)) for *bounds, n in zip(domain.lower, domain.upper, counts)]
+    axes = [
+        np.linspace(low, high, int(n)) for low, high, n in zip(domain.lower, domain.upper, counts)
+    ]
     return {
         "lower": domain.lower.tolist(),
         "upper": domain.upper.tolist(),

@@ -22,13 +22,15 @@ from typing import IO, Any, Literal, NoReturn
 
 import psutil
 
-from harness.execution.journal import Journal, Steps, scratch_file
+from harness.execution.journal import STARTED, Journal, Steps, scratch_file
 from problems import InputError
 
 POLL_SECONDS = 0.025
 DESCENDANTS_EVERY = 20  # polls; listing them is slow
 MEGABYTE = 2**20
 _PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+_Event = Literal["answered", "died", "too slow", "too large"]
 
 
 @dataclass(frozen=True)
@@ -66,21 +68,28 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {text} ({Path(frame.filename).name}, line {frame.lineno})"
 
 
+def _peak_megabytes(usage: resource.struct_rusage) -> float:
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / MEGABYTE
+
+
 def _child(job: Job, journal: Journal, answer: IO[bytes], inherited: list[int]) -> NoReturn:
     try:
         os.setpgid(0, 0)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        if sys.platform == "linux":  # covers a kill of the supervisor itself
-            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if _prctl:  # covers a kill of the supervisor itself
+            _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         for descriptor in inherited:
             os.close(descriptor)
         try:
-            message = pickle.dumps((job.function(job.argument, journal), None))
+            value, cause = job.function(job.argument, journal), None
         except BaseException as error:
-            message = pickle.dumps((None, describe(error)))
-        answer.write(message)
+            value, cause = None, describe(error)
+        peak = _peak_megabytes(resource.getrusage(resource.RUSAGE_SELF))
+        answer.write(pickle.dumps((value, cause, peak)))
         answer.flush()
-        sys.stdout.flush()
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+        journal.finish()
     finally:
         os._exit(0)
 
@@ -99,8 +108,8 @@ def _kill_group(pid: int) -> None:
             kill(pid, signal.SIGKILL)
 
 
-def _watch(job: Job, pid: int, signals: int, requests: int) -> tuple[str | None, float]:
-    """Wait until the child ends or breaks a limit: which limit, and the seconds since its start."""
+def _watch(job: Job, pid: int, signals: int, requests: int) -> tuple[_Event, float]:
+    """Wait until the child ends or breaks a limit: what happened, and how long after its start."""
     process, started, limit, polls = psutil.Process(pid), time.monotonic(), job.seconds, 0
     while True:
         ready = select.select([signals, requests], [], [], POLL_SECONDS)[0]
@@ -108,15 +117,16 @@ def _watch(job: Job, pid: int, signals: int, requests: int) -> tuple[str | None,
         if requests in ready:
             raise SystemExit
         if signals in ready:
-            if not os.read(signals, 64):
-                return None, elapsed
+            if (mark := os.read(signals, 1)) != STARTED:
+                return "answered" if mark else "died", elapsed
             started, limit = time.monotonic(), job.seconds_after_start or limit
         elif process.status() == psutil.STATUS_ZOMBIE:  # its own children hold the pipe open
-            return None, elapsed
+            if not select.select([signals], [], [], 0)[0]:
+                return "died", elapsed
         elif elapsed > limit:
-            return "time", elapsed
+            return "too slow", elapsed
         if job.memory and _resident_megabytes(process, polls % DESCENDANTS_EVERY == 0) > job.memory:
-            return "memory", elapsed
+            return "too large", elapsed
 
 
 def _death(status: int) -> str:
@@ -135,26 +145,29 @@ def _supervise(job: Job, requests: int, replies: int) -> Outcome:
             _child(job, journal, answer, [requests, replies, signals])
         os.close(signal_fd)
         try:
-            broken, seconds = _watch(job, pid, signals, requests)
+            event, seconds = _watch(job, pid, signals, requests)
         finally:
             _kill_group(pid)
-            _, status, usage = os.wait4(pid, 0)
             os.close(signals)
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / MEGABYTE
-        steps = journal.read()
-        if broken == "time":
-            return Outcome(
-                None, "timeout", "killed at its time limit, inside a step", steps, seconds, peak
-            )
-        if job.memory and (broken == "memory" or peak > job.memory):
-            cause = f"it outgrew the memory limit of {job.memory:g} MB"
-            return Outcome(None, "error", cause, steps, seconds, peak)
-        try:
+        if event == "answered":  # tearing it down takes milliseconds, which nobody waits for
             answer.seek(0)
-            value, cause = pickle.load(answer)
-        except (EOFError, pickle.UnpicklingError):
-            value, cause = None, _death(status)
-        return Outcome(value, None if cause is None else "error", cause or "", steps, seconds, peak)
+            value, cause, peak = pickle.load(answer)
+        else:
+            _, status, usage = os.wait4(pid, 0)
+            value, cause, peak = None, _death(status), _peak_megabytes(usage)
+        steps = journal.read()
+    if event == "too slow":
+        cause = "killed at its time limit, inside a step"
+        return Outcome(None, "timeout", cause, steps, seconds, peak)
+    if job.memory and (event == "too large" or peak > job.memory):
+        value, cause = None, f"it outgrew the memory limit of {job.memory:g} MB"
+    return Outcome(value, None if cause is None else "error", cause or "", steps, seconds, peak)
+
+
+def _reap(options: int) -> None:
+    with contextlib.suppress(ChildProcessError):
+        while os.waitpid(-1, options)[0]:
+            pass
 
 
 def _stop(*_: object) -> NoReturn:
@@ -176,4 +189,6 @@ def serve() -> None:
             outcome = _supervise(pickle.load(requests), requests.fileno(), replies.fileno())
             pickle.dump(outcome, replies)
             replies.flush()
+            _reap(os.WNOHANG)
+    _reap(0)
     os._exit(0)

@@ -20,7 +20,7 @@ from harness.execution.recovery import recovery
 from harness.execution.sources import own_code_digest
 from problems import Certificate, InputError, Measure, Problem
 
-WARM_UP_SECONDS = 0.012
+WARM_UP_SECONDS = 0.008
 NO_RESTART_AFTER = 0.5  # seconds; starting such a run again could break its time limit
 
 loaded_code_digest = functools.cache(own_code_digest)

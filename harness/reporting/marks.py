@@ -13,7 +13,7 @@ def add_colour_bar(chart: Chart, mappable: ScalarMappable, label: str) -> None:
     bar = chart.figure.colorbar(
         mappable, ax=chart.axes, label=label, fraction=0.05, pad=0.03, format="%.3g"
     )
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     chart.axes.grid(False)
 
 

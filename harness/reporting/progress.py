@@ -181,7 +181,9 @@ def threshold_chart(family: Family) -> Chart | None:
     }
     if not lazy:
         return None
-    end, note = _horizon(family, lambda trace: len(trace.threshold) * (trace.threshold > 0).any())
+    end, note = _horizon(
+        family, lambda trace: len(trace.threshold) * bool((trace.threshold > 0).any())
+    )
     chart = Chart(
         "threshold",
         "Lazy threshold",

@@ -5,7 +5,7 @@ from typing import Any
 
 INK, MUTED, BLUE, RED = "#1b1f24", "#5c6570", "#0173b2", "#d55e00"
 
-RC: dict[str, Any] = {
+RC: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#9aa2ab",
     "axes.grid": True,

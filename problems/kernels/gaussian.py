@@ -1,6 +1,7 @@
 """Gaussians observed on a tensor grid of sensors, in one or two dimensions."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -47,6 +48,17 @@ def bell_envelopes(offsets: Array, half_width: float, sigma: float) -> Array:
         envelopes[order] *= reach**order
     result: Array = envelopes
     return result
+
+
+def _tabulated_envelopes(
+    offsets: Array, half_width: float, sigma: float, orders: Iterable[int]
+) -> list[Array]:
+    """Upper bounds on `bell_envelopes` by look-up; each cell is widened to cover its bin."""
+    step = sigma / 32
+    bins = np.minimum(np.abs(offsets) / step, 32 * 40).astype(np.intp)  # past 40 sigmas it is zero
+    centres, widened = step * (np.arange(bins.max() + 1) + 0.5), half_width + step / 2
+    table = bell_envelopes(centres, widened, sigma)
+    return [(table[order] * (half_width / widened) ** order).take(bins) for order in orders]
 
 
 class SeparableGaussian(Kernel):
@@ -96,15 +108,18 @@ class SeparableGaussian(Kernel):
         return np.array(entries).T
 
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
+        orders = [3] if len(axes) == 1 else range(4)
         factors = [
             [
                 self._matrix(k, nodes, part)
-                for part in bell_envelopes(self._offsets(k, nodes), half_width[k], self.sigma)
+                for part in _tabulated_envelopes(
+                    self._offsets(k, nodes), half_width[k], self.sigma, orders
+                )
             ]
             for k, nodes in enumerate(axes)
         ]
         if len(axes) == 1:
-            return self._contract(np.abs(vector), [factors[0][3]])
+            return self._contract(np.abs(vector), factors[0])
         terms = [
             math.comb(3, k) * self._contract(np.abs(vector), [factors[0][k], factors[1][3 - k]])
             for k in range(4)

@@ -1,6 +1,7 @@
 """Narrow Gaussians on many samples: each atom touches a window, and only neighbours interact."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +11,7 @@ from scipy.spatial import KDTree
 from problems.arrays import Array, Axes, Indices
 from problems.checks import require_fits
 from problems.gram import BandedGram, Gram
-from problems.kernels.base import Columns, DenseColumns
+from problems.kernels.base import Columns, DenseColumns, Scanner
 from problems.kernels.gaussian import (
     COLUMN_ORDERS,
     ROW_ORDERS,
@@ -21,6 +22,7 @@ from problems.kernels.gaussian import (
 from problems.loss import Curvature
 
 REACH = 8.6  # in sigmas; beyond it the bell is under the rounding error of its peak
+CACHED_ENTRIES = 2**22
 OVERLAP = 11.0  # in sigmas; atoms further apart correlate by under 1e-13
 
 
@@ -38,6 +40,27 @@ class LocalGaussian(SeparableGaussian):
         if not len(points):
             return super().columns(points, derivatives)
         return _Patches(self, points, derivatives)
+
+    def scanner(self, axes: Axes) -> Scanner:
+        if len(axes) == 1 and len(axes[0]) * self.window[0] > CACHED_ENTRIES:
+            return lambda vector: self.adjoint(vector, axes[0][:, None])
+        return super().scanner(axes)
+
+    def grid_jets(self, vector: Array, axes: Axes) -> Array:
+        return self._in_stretches(super().grid_jets, vector, axes)
+
+    def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
+        return self._in_stretches(super().third_derivative_bound, vector, axes, half_width)
+
+    def _in_stretches(
+        self, operation: Callable[..., Array], vector: Array, axes: Axes, *rest: Array
+    ) -> Array:
+        """A long line is done piece by piece, which bounds the memory."""
+        if len(axes) > 1:
+            return operation(vector, axes, *rest)
+        return np.concatenate(
+            [operation(vector, [axes[0][part]], *rest) for part in self._batches(len(axes[0]), 4)]
+        )
 
     def windows(self, axis: int, nodes: Array) -> Indices:
         """The sensors (n, window) that each node reaches on one axis."""

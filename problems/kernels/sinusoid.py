@@ -81,7 +81,8 @@ class Sinusoid(Kernel):
 
         def scan(vector: Array) -> Array:
             sums = self.sums(vector, axes[0], 1, SCAN_ERROR)
-            return np.hstack([sums.real, sums.imag]) @ turns
+            values: Array = np.hstack([sums.real, sums.imag]) @ turns
+            return values
 
         return scan
 

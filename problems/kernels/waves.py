@@ -102,7 +102,8 @@ class _LatticeWaves(Waves):
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
         rows = self.factors(axes[0], True) @ self.spectrum(vector)
         columns = self.factors(axes[1], True).mT
-        return (rows[ROW_ORDERS] @ columns[COLUMN_ORDERS]).imag.reshape(7, -1).T
+        products: Array = rows[ROW_ORDERS] @ columns[COLUMN_ORDERS]
+        return products.imag.reshape(7, -1).T
 
     def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
         return self.columns(points, derivatives).adjoint(vector)
