@@ -28,10 +28,10 @@ bench-site: $(VENV)/asv-machine
 	$(BIN)/asv publish
 
 targets: $(VENV)/installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.targets $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m scripts.targets $(ARGS)
 
 published: $(VENV)/installed
-	$(BIN)/python -m benchmarks.publish
+	$(BIN)/python -m scripts.publish
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

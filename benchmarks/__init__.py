@@ -1,1 +1,1 @@
-"""Benchmarks for asv, and `python -m benchmarks.targets` for the project's speed targets."""
+"""Benchmarks for asv; docs/performance.md says how to run them."""

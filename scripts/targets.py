@@ -1,4 +1,4 @@
-"""Measures the figures of docs/performance.md: python -m benchmarks.targets [GROUP ...]
+"""Measures the figures of docs/performance.md: python -m scripts.targets [GROUP ...]
 
 The groups are `solvers`, `scaling` and `harness`. Run it with one BLAS thread, as `make targets`
 does. Cases take turns, and each figure is a median, so that a slow spell hits them all alike.
