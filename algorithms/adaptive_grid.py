@@ -15,7 +15,7 @@ from problems import Problem
 from problems.arrays import Array, Mask, mesh
 from problems.ascent import Peaks
 from problems.bounding import cell_bounds, first_cells
-from problems.grid import MAX_GRID_DIMENSION
+from problems.domain import MAX_GRID_DIMENSION
 
 DEPTH = 36  # halvings that the integer lattice of the vertices allows
 MAX_CELLS = 500_000

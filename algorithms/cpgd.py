@@ -12,7 +12,7 @@ from problems import Problem
 from problems.arrays import Array, mesh
 from problems.checks import require_fits, require_positive
 from problems.constants import kernel_bounds
-from problems.grid import MAX_GRID_DIMENSION
+from problems.domain import MAX_GRID_DIMENSION
 
 MIN_PARTICLES = 64
 MAX_HALVINGS = 60

@@ -12,7 +12,7 @@ from algorithms.protocol import Step, Unsupported
 from problems import Measure, Problem
 from problems.arrays import Array, Mask, mesh
 from problems.checks import require_positive
-from problems.grid import MAX_GRID_DIMENSION
+from problems.domain import MAX_GRID_DIMENSION
 
 DENSITY = {1: 10, 2: 4, 3: 2}  # nodes to a length scale
 MIN_NODES = {1: 256, 2: 48, 3: 16}

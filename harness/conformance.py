@@ -17,7 +17,7 @@ from harness.formats import plural
 from problems import InputError, Problem
 from problems.arrays import Array, mesh, split_jets
 from problems.checks import unknown
-from problems.grid import MAX_GRID_DIMENSION
+from problems.domain import MAX_GRID_DIMENSION
 from problems.kernels.base import DenseColumns
 from problems.specification import Specification, parse
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array, jet_scaling, mesh, solve_each, split_jets
 from problems.checks import require_fits
-from problems.grid import MAX_GRID_DIMENSION
+from problems.domain import MAX_GRID_DIMENSION
 from problems.problem import Problem
 
 MAX_CELLS = 2_000_000  # beyond the first grid

@@ -9,7 +9,8 @@ from problems.arrays import Array
 from problems.ascent import ascend
 from problems.bounding import Supremum, bound_supremum
 from problems.checks import require_positive
-from problems.grid import MAX_GRID_DIMENSION, Grid
+from problems.domain import MAX_GRID_DIMENSION
+from problems.grid import Grid
 from problems.measure import Measure
 from problems.problem import Problem
 

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from problems.arrays import Array, Mask
 from problems.checks import InputError, finite_array, require_fits
 
+MAX_GRID_DIMENSION = 3  # above it, searches and certificates sample
+
 
 class Domain:
     """The box from `lower` to `upper`. A periodic axis joins its two ends."""

@@ -8,7 +8,6 @@ from problems.arrays import TINY, Array, Indices
 from problems.ascent import Peaks
 from problems.problem import Problem
 
-MAX_GRID_DIMENSION = 3
 _DENSITY = {1: 4, 2: 2, 3: 2}  # nodes to a length scale
 _MIN_NODES = {1: 96, 2: 32, 3: 12}
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.arrays import TINY, Array
-from problems.checks import InputError, finite_array, require_positive
+from problems.checks import InputError, finite_array, require_fits, require_positive
 from problems.constants import Constants
-from problems.domain import Domain
+from problems.domain import MAX_GRID_DIMENSION, Domain
 from problems.kernels.base import FunctionKernel, Kernel
 from problems.loss import Loss, SquaredLoss
 from problems.measure import Measure
@@ -57,6 +57,9 @@ class Problem:
                 raise InputError("a domain needs a (lower, upper) pair for each axis")
             domain = Domain(bounds[:, 0], bounds[:, 1])
         kernel = (kernel if isinstance(kernel, Kernel) else FunctionKernel(kernel)).on(domain)
+        if domain.dimension <= MAX_GRID_DIMENSION:
+            nodes = float(np.prod(2 * domain.width / kernel.length_scale))
+            require_fits(f"a grid of {nodes:,.0f} nodes, which the kernel needs,", 4 * nodes)
         observed = finite_array("data", data).ravel()
         observed.flags.writeable = False
         if len(observed) != kernel.size:

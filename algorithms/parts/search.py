@@ -16,7 +16,8 @@ from problems import Problem
 from problems.arrays import Array, mesh, solve_each, split_jets
 from problems.ascent import Peaks, ascend, hold_bounds
 from problems.bounding import bound_supremum
-from problems.grid import MAX_GRID_DIMENSION, Grid
+from problems.domain import MAX_GRID_DIMENSION
+from problems.grid import Grid
 
 NEWTON_STEPS = 5
 MULTISTART_NODES = {1: 600, 2: 100, 3: 22}

@@ -26,9 +26,7 @@ def _held(curve: Curve, x: Array) -> Array:
     return curve[1][np.maximum(np.searchsorted(curve[0], x, side="right") - 1, 0)]
 
 
-def _draw(
-    chart: Chart, pen: Pen, curves: list[Curve], logarithmic: bool, end: float = np.inf
-) -> None:
+def _draw(chart: Chart, pen: Pen, curves: list[Curve], timed: bool, end: float = np.inf) -> None:
     """One run as it is; several as their median and quartiles."""
     curves = [(x, y) for x, y in curves if len(x)]
     if not curves:
@@ -36,13 +34,13 @@ def _draw(
     x, y = curves[0]
     if all(np.array_equal(x, other[0]) and np.array_equal(y, other[1]) for other in curves[1:]):
         shown = int(np.searchsorted(x, end, side="right")) + 1
-        spacing = np.geomspace if logarithmic else np.linspace
+        spacing = np.geomspace if timed else np.linspace
         kept = np.unique(spacing(1, min(shown, len(x)), MAX_POINTS).round().astype(int) - 1)
         x, y = x[kept], y[kept]
     else:
         first = min(np.median([x[0] for x, _ in curves]), end)
         last = min(statistics.quartiles(np.array([x[-1] for x, _ in curves]))[2], 1.05 * end)
-        if logarithmic:
+        if timed:
             x = np.geomspace(first, last, BAND_POINTS)
         else:
             x = np.unique(np.linspace(first, last, BAND_POINTS).round())
@@ -50,7 +48,11 @@ def _draw(
         chart.axes.fill_between(
             x, low, high, color=pen.colour, alpha=0.14, linewidth=0, gid=pen.tag
         )
-    chart.axes.plot(x, y, marker="o" if len(x) == 1 else "", markersize=4, **pen.line)
+    # Against time a value holds until the next step; a slope would credit it too early.
+    style = "steps-post" if timed else "default"
+    chart.axes.plot(
+        x, y, marker="o" if len(x) == 1 else "", markersize=4, drawstyle=style, **pen.line
+    )
     chart.pens.append(pen)
 
 
@@ -82,7 +84,9 @@ def _horizon(family: Family, length: Callable[[Trace], int]) -> tuple[float, str
     typical = [
         np.median(own)
         for traces in family.traces.values()
-        if (own := [lengths[t.run_id] for t in traces if t.run_id in finished])
+        if (
+            own := [lengths[t.run_id] for t in traces if t.run_id in finished and lengths[t.run_id]]
+        )
     ]
     end = min(max(1.2 * max(typical), 10), longest) if typical else longest
     return end, " Lines that reach the right edge go on." if longest > end else ""

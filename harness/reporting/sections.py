@@ -60,6 +60,16 @@ def family_table(family: Family) -> Table:
         ],
     )
     for algorithm, runs in family.runs.groupby("algorithm", sort=False):
+        pen = family.evidence.pens[algorithm]
+        if (runs["status"] == "unsupported").all():
+            table.add(
+                algorithm,
+                _status(runs),
+                *[number(np.nan, formats.count)] * 7,
+                formats.MISSING,
+                pen=pen,
+            )
+            continue
         table.add(
             algorithm,
             _status(runs),
@@ -72,7 +82,7 @@ def family_table(family: Family) -> Table:
             ),
             number(runs["jaccard"].dropna().median(), formats.figures),
             _rate(runs),
-            pen=family.evidence.pens[algorithm],
+            pen=pen,
         )
     return table
 

@@ -20,6 +20,7 @@ def smlm(
     require_at_least(4, size=size)
     require_at_least(0, emitters=emitters, seed=seed, noise=noise)
     require_fits(f"a frame of {size} x {size} pixels", 30.0 * size**2)
+    require_fits(f"a Newton system for {emitters} emitters", 4000.0 * emitters)
     pixels, generator = np.arange(float(size)), np.random.default_rng(seed)
     frame = Domain([0, 0], [size - 1, size - 1])
     kernel = LocalGaussian([pixels, pixels], SIGMA)

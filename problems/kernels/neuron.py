@@ -1,9 +1,13 @@
 """The hidden unit of a two-layer network."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from problems.arrays import Array
-from problems.kernels.base import Kernel
+from problems.gram import Gram
+from problems.kernels.base import Columns, DenseColumns, Kernel
+from problems.loss import Curvature
 
 
 class SoftplusNeuron(Kernel):
@@ -11,30 +15,48 @@ class SoftplusNeuron(Kernel):
 
     def __init__(self, inputs: Array) -> None:
         self.inputs = inputs
-        self.size, self._dimension = inputs.shape
+        self.size = len(inputs)
         self.length_scale = 1 / np.sqrt(np.mean(inputs**2, axis=0))
-        self._squares = (inputs[:, :, None] * inputs[:, None]).reshape(self.size, -1)
+        self.squares = (inputs[:, :, None] * inputs[:, None]).reshape(self.size, -1)
 
     def values(self, points: Array) -> Array:
         activations = points @ self.inputs.T
         values: Array = np.maximum(activations, 0) + np.log1p(np.exp(-np.abs(activations)))
         return values
 
-    def _slopes(self, points: Array) -> Array:
+    def jets(self, points: Array) -> Array:
+        slopes = self.slopes(points)[:, None]
+        bends = slopes * (1 - slopes)
+        parts = [self.values(points)[:, None], slopes * self.inputs.T, bends * self.squares.T]
+        return np.concatenate(parts, axis=1)
+
+    def slopes(self, points: Array) -> Array:
         slopes: Array = 0.5 + 0.5 * np.tanh(0.5 * (points @ self.inputs.T))
         return slopes
 
-    def jets(self, points: Array) -> Array:
-        slopes = self._slopes(points)[:, None]
-        bends = slopes * (1 - slopes)
-        parts = [self.values(points)[:, None], slopes * self.inputs.T, bends * self._squares.T]
-        return np.concatenate(parts, axis=1)
+    def columns(self, points: Array, derivatives: bool = False) -> Columns:
+        return _Tangents(self, points) if derivatives else super().columns(points)
 
-    def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
-        values = self.values(points) @ vector
-        if not derivatives:
-            return values
-        slopes = self._slopes(points)
-        weighted = slopes * vector
-        bends = (weighted * (1 - slopes)) @ self._squares
-        return np.column_stack([values, weighted @ self.inputs, bends])
+    def _batches(self, count: int, entries: int) -> Iterator[slice]:
+        return super()._batches(count, min(entries, 4))  # no jets are ever formed
+
+
+class _Tangents:
+    """Holds values and slopes, in place of 1 + d + d*d rows of jets for each atom."""
+
+    def __init__(self, kernel: SoftplusNeuron, points: Array) -> None:
+        self._kernel = kernel
+        self._values, self._slopes = kernel.values(points), kernel.slopes(points)
+
+    def apply(self, weights: Array) -> Array:
+        return weights @ self._values
+
+    def adjoint(self, vector: Array) -> Array:
+        weighted = self._slopes * vector
+        bends = (weighted * (1 - self._slopes)) @ self._kernel.squares
+        return np.column_stack([self._values @ vector, weighted @ self._kernel.inputs, bends])
+
+    def gram(self, curvature: Curvature) -> Gram:
+        inputs = self._kernel.inputs
+        rows = np.concatenate([self._values[:, None], self._slopes[:, None] * inputs.T], axis=1)
+        return DenseColumns(rows, inputs.shape[1]).gram(curvature)

@@ -23,6 +23,14 @@ for (const heading of document.querySelectorAll("th")) {
   heading.addEventListener("click", () => sortBy(heading));
 }
 
+// On a phone each cell shows its own heading.
+for (const table of document.querySelectorAll("table")) {
+  const headings = table.tHead.rows[0].cells;
+  for (const cell of table.querySelectorAll("td")) {
+    cell.dataset.label = headings[cell.cellIndex].textContent;
+  }
+}
+
 for (const box of document.querySelectorAll(".switches input")) {
   box.addEventListener("change", () => {
     for (const mark of document.getElementsByClassName(box.value)) {
