@@ -3,9 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BASE ?= HEAD~1
 NEW ?= HEAD
-FACTOR ?= 1.5
+FACTOR ?= 2
 
-.PHONY: run test lint bench bench-quick bench-site targets published
+.PHONY: run test lint bench bench-counts bench-times bench-quick bench-site targets published
 
 run: $(VENV)/installed
 	$(BIN)/python -m harness run $(ARGS)
@@ -18,8 +18,14 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/asv-machine
-	$(BIN)/asv continuous --factor $(FACTOR) --interleave-rounds $(ARGS) $(BASE) $(NEW)
+bench: bench-counts bench-times
+
+# Counts are exact, and times are not: each gets its own threshold.
+bench-counts: $(VENV)/asv-machine
+	$(BIN)/asv continuous --factor 1.1 --bench 'track_.*$(ONLY)' $(BASE) $(NEW)
+
+bench-times: $(VENV)/asv-machine
+	$(BIN)/asv continuous --factor $(FACTOR) --interleave-rounds --bench '(time|peakmem)_.*$(ONLY)' $(BASE) $(NEW)
 
 bench-quick: $(VENV)/asv-machine
 	OPENBLAS_NUM_THREADS=1 $(BIN)/asv run --python=same --quick --dry-run --show-stderr $(ARGS)

@@ -161,6 +161,8 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
+    if os.name != "posix":
+        raise InputError("the harness needs Linux or macOS; on Windows, use WSL")
     parser, commands = _parsers()
     if arguments and not arguments[0].startswith("-") and arguments[0] not in commands:
         raise unknown("command", arguments[0], commands)

@@ -51,12 +51,14 @@ def problem_id(problem: str) -> str:
 
 
 def family(problem: str) -> str:
-    """A problem's label without its seed."""
+    """A problem's label without its seed, if that is a natural number."""
     try:
         specification = parse(problem)
     except InputError:
         return problem
-    parameters = {key: value for key, value in specification.parameters.items() if key != "seed"}
+    parameters = dict(specification.parameters)
+    if str(parameters.get("seed")).isdecimal():
+        del parameters["seed"]
     return str(Specification(specification.name, parameters))
 
 

@@ -43,6 +43,7 @@ def test_the_default_command_runs_the_paper(command, tmp_path):
         (["run", "--problems", "heat[alpha=nan]"], "NaN"),
         (["run", "--problems", "smlm[seed=1..999999999999]"], "4,999,999,999,995 runs"),
         (["run", "--problems", "smlm[size=50000]"], "GiB"),
+        (["run", "--problems", "smlm[seed=0|-1]"], "seed must be"),
         (["run", "--tol", "nan"], "tol must be"),
         (["run", "--jobs", "0"], "jobs must be"),
         (["run", "--repeats", "x"], "--repeats"),

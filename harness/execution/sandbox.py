@@ -13,7 +13,6 @@ from pathlib import Path
 
 from harness.execution.journal import Steps
 from harness.execution.supervisor import Job, Outcome
-from problems import InputError
 
 BLAS_THREADS = 1
 _THREAD_VARIABLES = (
@@ -66,8 +65,6 @@ class Sandbox:
     """Runs jobs in fresh processes. Threads may share it; each busy one gets its own supervisor."""
 
     def __init__(self) -> None:
-        if not hasattr(os, "fork"):
-            raise InputError("the harness needs Linux or macOS; on Windows, use WSL")
         self._lock, self._closed = threading.Lock(), False
         self._all: list[_Supervisor] = []
         self._idle: list[_Supervisor] = []
