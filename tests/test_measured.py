@@ -108,11 +108,11 @@ def test_sigma_weights_the_samples():
 
 def test_a_line_split_in_several_atoms_is_one_component():
     x = np.linspace(0, 20, 201)
-    problem = problems.from_arrays("peaks", np.exp(-0.5 * ((x - 9) / 1.15) ** 2), x=x, width=1.0)
+    problem = problems.from_arrays("peaks", np.exp(-0.5 * ((x - 10) / 1.15) ** 2), x=x, width=1.0)
     atoms = algorithms.solve(problem).measure
     assert len(atoms) > 1
     columns = problems.components(problem, atoms).columns
-    assert columns["position"] == pytest.approx([9], abs=1e-3)
+    assert columns["position"] == pytest.approx([10], abs=1e-6)  # by symmetry
     assert columns["weight"] == pytest.approx([atoms.mass])
 
 

@@ -24,8 +24,8 @@ def _constants(kernel: Kernel, nodes: Array, margin: float, radius: float) -> Co
         convexity=1.0,
         margin=margin,
         radius=radius,
-        kernel_bound=kernel_bound,
-        slope_bound=slope_bound,
+        kernel_bound=kernel_bound or None,  # zero if the kernel is too narrow for the nodes
+        slope_bound=slope_bound or None,
         inverse_hessian_min=0.001,
         inverse_hessian_max=0.1,
         accuracy=1e-3,
