@@ -205,7 +205,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except KeyboardInterrupt:
         print(
-            "\ninterrupted; finished runs are kept, and the same command resumes", file=sys.stderr
+            "\ninterrupted; any runs that had ended are kept, and the same command resumes",
+            file=sys.stderr,
         )
         return INTERRUPTED
     finally:

@@ -15,11 +15,7 @@ from problems.catalogue import parameters_of
 
 MAX_ROWS, MAX_FAILURES = 60, 20
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "seconds": ("time", formats.duration),
-    "iterations": ("iterations", formats.count),
-    "lazy_calls": ("lazy", formats.count),
-    "exact_calls": ("exact", formats.count),
-    "support_size": ("atoms", formats.count),
+    **formats.MEASURES,
     "gap": ("gap", formats.small),
     "residual": ("residual", formats.small),
 }

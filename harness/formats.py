@@ -35,3 +35,13 @@ def share(value: float) -> str:
 
 def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+# The columns of runs.csv that every table of runs shows, with their titles.
+MEASURES = {
+    "seconds": ("time", duration),
+    "iterations": ("iterations", count),
+    "lazy_calls": ("lazy calls", count),
+    "exact_calls": ("exact calls", count),
+    "support_size": ("atoms", count),
+}

@@ -25,14 +25,15 @@ class Peaks(NamedTuple):
         return Peaks(self.points[kept], self.dual[kept])
 
 
-def hold_bounds(domain: Domain, points: Array, gradients: Array, hessians: Array) -> None:
-    """Change models that are to be maximised so that their steps keep active bounds fixed."""
+def hold_bounds(domain: Domain, points: Array, gradients: Array, hessians: Array) -> Mask:
+    """Take active bounds out of models that are to be maximised, and say which they are."""
     held = domain.blocked(points, gradients)
     if np.count_nonzero(held):
         gradients[held] = 0
         hessians[held[:, :, None] | held[:, None, :]] = 0
         atoms, axes = held.nonzero()
         hessians[atoms, axes, axes] = -1
+    return held
 
 
 def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array, Array]:
@@ -68,8 +69,9 @@ def ascend(
         values, gradients, hessians = split_jets(jets, domain.dimension)
         if enough < np.inf and values.max() >= enough:
             break
-        hold_bounds(domain, points, gradients, hessians)
+        held = hold_bounds(domain, points, gradients, hessians)
         steps, gains = _trust_steps(gradients, hessians, radii)
+        steps[held] = 0  # exactly: a point that rounding lifts off its bound is no longer held
         lengths = np.sqrt(np.vecdot(steps, steps))
         trial = domain.project(points + steps * kernel.length_scale)
         # The model errs at third order, so a short Newton step needs no evaluation to confirm it.

@@ -205,3 +205,18 @@ def test_the_newton_step_is_newtons(name):
 )
 def test_other_parameters_are_solved(specification, method):
     assert algorithms.solve(problems.get(specification), method, 1e-12).status == "solved"
+
+
+@pytest.mark.parametrize("method", ["pdap", "lpdap", "nlgcg"])
+@pytest.mark.parametrize("seed", [19, 22])
+def test_atoms_on_the_boundary_are_found(seed, method):
+    result = algorithms.solve(problems.get(f"heat-random[seed={seed}]"), method, 1e-12)
+    assert result.status == "solved"
+    assert np.isin(result.measure.points, [0, 1]).any()
+
+
+@pytest.mark.parametrize("method", ["pdap", "lpdap", "nlgcg"])
+@pytest.mark.parametrize("specification", ["heat[alpha=38.3]", "signal[alpha=59.7]"])
+def test_past_the_threshold_the_answer_is_zero(specification, method):
+    result = algorithms.solve(problems.get(specification), method)
+    assert (result.status, len(result.measure)) == ("solved", 0)

@@ -83,6 +83,9 @@ class Chart:
         axis = self.axes.xaxis if which == "x" else self.axes.yaxis
         self.axes.set(**{f"{which}scale": "log"})
         low, high = axis.get_view_interval()
+        if high < 10 * low:  # under a decade, too few round numbers are in view to label
+            low, high = low / 1.15, 11 * low
+            self.axes.set(**{f"{which}lim": (low, high)})
         axis.set_major_locator(LogLocator(numticks=7, subs=(1,) if high > 50 * low else (1, 2, 5)))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(

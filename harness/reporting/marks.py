@@ -23,7 +23,13 @@ def draw_fit(chart: Chart, x: Array, data: Array, fit: Array) -> Chart:
         x, data, ".", color=MUTED, markersize=2 if many else 5, label="data", rasterized=many
     )
     chart.axes.plot(
-        x, fit, color=RED, linewidth=0.7 if many else 1.1, label="fit", rasterized=len(x) > 2000
+        x,
+        fit,
+        color=RED,
+        linewidth=0.7 if many else 1.1,
+        label="fit",
+        alpha=0.55 if len(x) > 2000 else 1,
+        rasterized=len(x) > 2000,
     )
     chart.key()
     return chart

@@ -204,6 +204,7 @@ def threshold_chart(family: Family) -> Chart | None:
         ]
         chart.axes.plot(x[exact], y[exact], "o", markersize=3.2, color=pen.colour, gid=pen.tag)
     chart.axes.set_xlim(0, 1.02 * end + 0.5)
+    chart.axes.locator_params(axis="x", integer=True)
     chart.logarithmic("y")
     return chart
 

@@ -12,14 +12,6 @@ from harness.reporting.claims import describe_rate
 from harness.reporting.evidence import Family
 from harness.reporting.tables import Cell, Table, number, spread
 
-_MEASURES = {
-    "seconds": ("time", formats.duration),
-    "iterations": ("iterations", formats.count),
-    "lazy_calls": ("lazy calls", formats.count),
-    "exact_calls": ("exact calls", formats.count),
-    "support_size": ("atoms", formats.count),
-}
-
 
 def _status(runs: pd.DataFrame) -> Cell:
     counts = runs["status"].value_counts()
@@ -53,7 +45,7 @@ def family_table(family: Family) -> Table:
         [
             "algorithm",
             "status",
-            *(title for title, _ in _MEASURES.values()),
+            *(title for title, _ in formats.MEASURES.values()),
             "gap",
             "Jaccard",
             "rate",
@@ -75,7 +67,7 @@ def family_table(family: Family) -> Table:
             _status(runs),
             *(
                 spread(statistics.quartiles(runs[column].to_numpy(dtype=float)), show)
-                for column, (_, show) in _MEASURES.items()
+                for column, (_, show) in formats.MEASURES.items()
             ),
             number(runs["gap"].dropna().median(), formats.small)._replace(
                 note="/".join(sorted(set(runs["certificate"]) - {""}))

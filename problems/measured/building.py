@@ -147,6 +147,8 @@ def from_arrays(
     data = kernel.whiten(samples.y.ravel())
     if np.abs(data).max() <= 1e3 * EPSILON * np.abs(samples.y.ravel() * kernel.weights).max():
         raise InputError("the data are zero or pure background: there is nothing to find")
+    if "signed" in built.options and not signed and -data.min() > 3 * data.max():
+        built.settings["warning"] = "the data dip far more than they rise; dips need --signed"
     problem = Problem(kernel, built.domain, data, 1.0, nonnegative=built.nonnegative)
     threshold, origin = zero_threshold(problem), "given"
     if alpha is None:

@@ -14,11 +14,15 @@ _STRONG, _TYPICAL = {1: 0.6, 2: 0.35}, {1: 0.5, 2: 0.25}
 
 
 def noise_from_differences(values: Array) -> float:
-    """The standard deviation of white noise on a smooth signal, from robust third differences."""
-    order = min(3, len(values) - 1)
-    differences = np.diff(values, order, axis=0)
-    gain = np.linalg.norm(np.diff(np.eye(order + 1), order))
-    return float(MAD_TO_SIGMA * np.median(np.abs(differences)) / gain)
+    """The standard deviation of white noise on a smooth signal, from robust differences.
+
+    Higher differences see less of the signal, but spread each sharp feature over more samples.
+    """
+    estimates = []
+    for order in (3, 6) if len(values) >= 20 else (3,):
+        gain = np.linalg.norm(np.diff(np.eye(order + 1), order))
+        estimates.append(np.median(np.abs(np.diff(values, order, axis=0))) / gain)
+    return float(MAD_TO_SIGMA * min(estimates))
 
 
 def blob_width(values: Array, signed: bool) -> float:
