@@ -257,3 +257,11 @@ def test_recovery_on_a_case_worked_by_hand():
         "jaccard": 2 / 6,
     }
     assert recovery(problem, found) == pytest.approx(expected)
+
+
+def test_the_screened_search_keeps_hold_of_a_peak_that_the_scan_hides():
+    problem = problems.get("heat-random[seed=1]")
+    screened, exact = (
+        algorithms.solve(problem, f"pdap[search={s}]") for s in ("screened", "certified")
+    )
+    assert screened.iterations <= 1.15 * exact.iterations

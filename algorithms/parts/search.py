@@ -24,6 +24,9 @@ MULTISTART_NODES = {1: 600, 2: 100, 3: 22}
 RANDOM_STARTS = 10_000
 FLAT = 0.2  # in alpha over the length scale squared; a lone Gaussian's peak has 0.5
 PROBE_OFFSETS = np.array([-1.0, -0.55, -0.2, 0.2, 0.55, 1.0])  # in length scales
+SAME_SUMMIT = 0.01  # in length scales
+FOLLOWED = 0.99  # in alphas
+LOOK_EVERY = 1000  # the factor by which the gap falls between harder looks
 CLOUD, CLOUD_STARTS, THOROUGH_CLOUD_STARTS = 2048, 24, 192
 
 
@@ -79,7 +82,8 @@ class Screened:
         self._problem, self._tol = problem, tol
         has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
         self._screen = Grid(problem) if has_grid else _Cloud(problem)
-        self._maxima: Array = np.empty((0, problem.domain.dimension))
+        self._last = Peaks(np.empty((0, problem.domain.dimension)), np.empty(0))
+        self._next_look = 0.01 * problem.zero_objective
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
@@ -87,8 +91,8 @@ class Screened:
             for known in (hints, Peaks(u.points, u.dual)):
                 if known and len(known.dual) and (found := highest(problem, known)).height >= level:
                     return found
-            if len(self._maxima):
-                cached = Peaks(self._maxima, problem.kernel.adjoint(u.residual, self._maxima))
+            if len(points := self._last.points):
+                cached = Peaks(points, problem.kernel.adjoint(u.residual, points))
                 if (found := highest(problem, cached)).height >= level:
                     return found
         return highest(problem, self.maxima(u, self.scan(u, share=0.9), level))
@@ -100,10 +104,14 @@ class Screened:
         return self._screen.peaks(u.residual, CLOUD_STARTS)
 
     def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:
-        """The local maxima above the rough peaks. Before it shows u optimal, it looks harder."""
-        starts = self._swap(rough.points, self._maxima)
-        peaks = self._climb(u, starts, level)
-        if u.gap(highest(self._problem, peaks).height) <= self._tol:
+        """The local maxima above the rough peaks.
+
+        It looks harder before it shows u optimal, and whenever the gap has fallen far.
+        """
+        peaks = self._climb(u, self._warm_starts(rough.points), level)
+        height = highest(self._problem, peaks).height
+        if height < level and (gap := u.gap(height)) <= max(self._tol, self._next_look):
+            self._next_look = gap / LOOK_EVERY
             return self.all_maxima(u, peaks)
         return peaks
 
@@ -113,24 +121,38 @@ class Screened:
         if isinstance(self._screen, Grid):
             starts.append(rough.points[~near_atoms(u, rough, 0.5 * self._screen.spacing)])
         else:
-            starts += [self._maxima, self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS).points]
+            starts.append(
+                self._warm_starts(self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS)[0])
+            )
         return self._climb(u, np.concatenate(starts))
 
     def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
         peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)
-        if not isinstance(self._screen, Grid):  # many random starts share a summit
-            peaks = distinct(self._problem, peaks, 0.01)
-        self._maxima = peaks.points
+        self._last = peaks
         return peaks
 
-    def _swap(self, starts: Array, maxima: Array) -> Array:
-        """Prefer the last call's maxima to the starts next to them: Newton needs fewer steps."""
-        if not isinstance(self._screen, Grid):
-            return np.concatenate([starts, maxima])
-        if not len(maxima):
+    def _warm_starts(self, starts: Array) -> Array:
+        """The last call's maxima replace the starts next to them, as Newton then needs fewer steps.
+
+        High ones that the scan does not show are followed too.
+        """
+        problem, last = self._problem, self._last
+        if not len(last.dual):
             return starts
-        distances, closest = nearest(self._problem.domain, starts, maxima, self._screen.spacing)
-        return np.where(distances[:, None] < 0.5, maxima[closest], starts)
+        if not isinstance(self._screen, Grid):
+            return np.concatenate([starts, distinct(problem, last, SAME_SUMMIT).points])
+        spacing = self._screen.spacing
+        distances, closest = nearest(problem.domain, starts, last.points, spacing)
+        near, hidden = distances < 0.5, problem.height(last.dual) > FOLLOWED * problem.alpha
+        hidden[closest[near]] = False
+        starts = np.where(near[:, None], last.points[closest], starts)
+        if not np.count_nonzero(hidden):
+            return starts
+        others = distinct(problem, last.where(hidden), SAME_SUMMIT).points
+        apart = (
+            nearest(problem.domain, others, starts, problem.kernel.length_scale)[0] > SAME_SUMMIT
+        )
+        return np.concatenate([starts, others[apart]])
 
     def _beside_flat_atoms(self, u: Iterate) -> Array:
         """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""

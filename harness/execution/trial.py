@@ -20,7 +20,7 @@ from harness.execution.recovery import recovery
 from harness.execution.sources import own_code_digest
 from problems import Certificate, InputError, Measure, Problem
 
-WARM_UP_SECONDS = 0.008
+WARM_UP_SECONDS, LONG_STEP = 0.008, 0.1
 NO_RESTART_AFTER = 0.5  # seconds; starting such a run again could break its time limit
 
 loaded_code_digest = functools.cache(own_code_digest)
@@ -127,9 +127,10 @@ def _attempt(trial: Trial, journal: Journal, warming_up: bool) -> Finish | None:
         if trial.pictures and progress.iteration.bit_count() == 1:
             kept.append((progress.iteration, run.measure))
         if warming_up and (elapsed := time.perf_counter() - start) > WARM_UP_SECONDS:
-            if elapsed < NO_RESTART_AFTER:
+            warming_up = elapsed < NO_RESTART_AFTER
+            # A first step is often the zero measure, which warms nothing but the search.
+            if warming_up and (progress.iteration > 1 or elapsed > LONG_STEP):
                 return None
-            warming_up = False
     if warming_up and time.perf_counter() - start < NO_RESTART_AFTER:
         return None
     pace.sample()
