@@ -21,15 +21,6 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def _statuses(statuses: pd.Series) -> str:
-    counts = statuses.value_counts()
-    return (
-        str(counts.index[0])
-        if len(counts) == 1
-        else ", ".join(f"{n} {s}" for s, n in counts.items())
-    )
-
-
 def runs_table(runs: pd.DataFrame) -> str:
     """Medians for each problem and algorithm, or for each algorithm where that would be long."""
     keys = ["problem", "algorithm"]
@@ -37,8 +28,8 @@ def runs_table(runs: pd.DataFrame) -> str:
     rows = [
         [
             *names,
-            _statuses(group["status"]),
-            "/".join(sorted(set(group["certificate"]) - {""})) or formats.MISSING,
+            formats.tally(group["status"]),
+            formats.kinds(group["certificate"]) or formats.MISSING,
             *(show(group[column].dropna().median()) for column, (_, show) in _COLUMNS.items()),
         ]
         for names, group in runs.groupby(keys, sort=False)

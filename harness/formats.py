@@ -1,6 +1,8 @@
 """Numbers as people read them."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 
 MISSING = "-"
 
@@ -35,6 +37,16 @@ def share(value: float) -> str:
 
 def plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def tally(words: Iterable[str]) -> str:
+    """The one word that all are, or how many there are of each."""
+    counts = Counter(words).most_common()
+    return counts[0][0] if len(counts) == 1 else ", ".join(f"{n} {word}" for word, n in counts)
+
+
+def kinds(words: Iterable[str]) -> str:
+    return "/".join(sorted(set(words) - {""}))
 
 
 # The columns of runs.csv that every table of runs shows, with their titles.

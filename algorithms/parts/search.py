@@ -48,6 +48,14 @@ def highest(problem: Problem, peaks: Peaks) -> Found:
     return Found(peaks.points[top], float(peaks.dual[top]), float(heights[top]))
 
 
+def _lazy_among(problem: Problem, known: Peaks | None, level: float) -> Found | None:
+    """The highest of the known points, if it reaches the level."""
+    if known is None or not len(known.dual):
+        return None
+    found = highest(problem, known)
+    return found if found.height >= level else None
+
+
 def precision_for(u: Iterate, tol: float) -> float:
     """How well sup |p| must be known for the gap to be known to a hundredth of tol."""
     return 0.01 * tol / u.mass_bound if u.mass_bound else u.problem.alpha
@@ -89,11 +97,11 @@ class Screened:
         problem = self._problem
         if level < np.inf:
             for known in (hints, Peaks(u.points, u.dual)):
-                if known and len(known.dual) and (found := highest(problem, known)).height >= level:
+                if found := _lazy_among(problem, known, level):
                     return found
             if len(points := self._last.points):
                 cached = Peaks(points, problem.kernel.adjoint(u.residual, points))
-                if (found := highest(problem, cached)).height >= level:
+                if found := _lazy_among(problem, cached, level):
                     return found
         return highest(problem, self.maxima(u, self.scan(u, share=0.9), level))
 
@@ -181,7 +189,7 @@ class Multistart:
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
-        if hints and len(hints.dual) and (found := highest(problem, hints)).height >= level:
+        if found := _lazy_among(problem, hints, level):
             return found
         points, best = np.concatenate([self._nodes, u.points]), Found(self._nodes[0], 0.0, -np.inf)
         for step in range(NEWTON_STEPS + 1):
@@ -203,7 +211,7 @@ class Certified:
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem, precision = self._problem, precision_for(u, self._tol)
-        if hints and len(hints.dual) and (found := highest(problem, hints)).height >= level:
+        if found := _lazy_among(problem, hints, level):
             return found
         supremum = bound_supremum(problem, u.residual, precision, problem.alpha, enough=level)
         if supremum is None:

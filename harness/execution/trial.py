@@ -11,7 +11,7 @@ import numpy as np
 
 import algorithms
 import problems
-from algorithms.driver import Ending, Run
+from algorithms.driver import SLACK_FACTOR, Ending, Run
 from harness.execution import portrait
 from harness.execution.entries import Entry
 from harness.execution.journal import Journal
@@ -101,7 +101,7 @@ def find_reference(trial: Trial, journal: Journal) -> dict[str, Any]:
         "objective": result.objective,
         "gap": result.gap,
         "certificate": result.certificate.kind,
-        "certified": result.gap <= 2 * max(problem.tolerance, trial.limits.tol or 0),
+        "certified": result.gap <= SLACK_FACTOR * max(problem.tolerance, trial.limits.tol or 0),
         "atoms": len(result.measure),
         "zero_objective": problem.zero_objective,
         "alpha": problem.alpha,

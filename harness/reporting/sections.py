@@ -14,20 +14,10 @@ from harness.reporting.tables import Cell, Table, number, spread
 
 
 def _status(runs: pd.DataFrame) -> Cell:
-    counts = runs["status"].value_counts()
-    text = (
-        counts.index[0]
-        if len(counts) == 1
-        else ", ".join(f"{n} {name}" for name, n in counts.items())
-    )
-    flag = (
-        "bad"
-        if {"error", "refuted"} & set(counts.index)
-        else "good"
-        if runs["solved"].all()
-        else ""
-    )
-    return Cell(text, flag=flag)
+    text = formats.tally(runs["status"])
+    if runs["status"].isin(["error", "refuted"]).any():
+        return Cell(text, flag="bad")
+    return Cell(text, flag="good" if runs["solved"].all() else "")
 
 
 def _rate(runs: pd.DataFrame) -> str:
@@ -70,7 +60,7 @@ def family_table(family: Family) -> Table:
                 for column, (_, show) in formats.MEASURES.items()
             ),
             number(runs["gap"].dropna().median(), formats.small)._replace(
-                note="/".join(sorted(set(runs["certificate"]) - {""}))
+                note=formats.kinds(runs["certificate"])
             ),
             number(runs["jaccard"].dropna().median(), formats.figures),
             _rate(runs),
