@@ -7,13 +7,13 @@ import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step, insert_and_solve
 from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.phases import phase
 from algorithms.parts.search import Screened, highest
 from algorithms.parts.sliding import slide
 from algorithms.parts.support import distinct, merge_centroids, near_atoms
-from algorithms.phases import phase
 from algorithms.protocol import Step
 from problems import InputError, Measure, Problem
-from problems.ascent import Peaks
+from problems.certification.ascent import Peaks
 
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
 INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
@@ -56,8 +56,10 @@ class Auto:
                 return
 
             previous, (u, settled) = u, _round(u, peaks, tol, exact=gap is not None)
-            advanced = previous.rise_to(u) < -previous.rounding or (gap or np.inf) < 0.9 * best_gap
-            idle, best_gap = 0 if advanced else idle + 1, min(best_gap, gap or np.inf)
+            known_gap = np.inf if gap is None else gap
+            advanced = previous.rise_to(u) < -previous.rounding or known_gap < 0.9 * best_gap
+            idle = 0 if advanced else idle + 1
+            best_gap = min(best_gap, known_gap)
             if idle == PATIENCE:  # tol is under the rounding error
                 return
 
@@ -108,7 +110,12 @@ def _safeguard(u: Iterate, weighted: Iterate, peaks: Peaks, accuracy: float) -> 
     direction = problem.kernel.columns(points).apply(weights) - u.prediction
     promise = u.residual.dot(direction) + problem.alpha * (u.mass - np.abs(weights).sum())
     bend = problem.loss.lipschitz * direction.dot(direction)
-    size = 1.0 if promise >= bend else max(float(promise / bend), 0.0) if bend else 0.0
+    if promise >= bend:
+        size = 1.0
+    elif promise > 0:
+        size = float(promise / bend)
+    else:
+        size = 0.0
     if u.rise_to(weighted) <= u.rounding - 0.5 * size * promise:
         return weighted
     return coefficient_step(Move(u, points, weights, size).take(), accuracy)[0]

@@ -59,24 +59,26 @@ class NLGCG(PaperMethod):
             for inner in count(1):
                 new, gradient = newton_step(u)
                 pace = gradient if gradient < floor else 0.0
-                inserted, gap = None, None
+                insertion, gap = None, None
                 if not outpaces_insertion(u, pace, inner_threshold, constants):
-                    inserted, call, inner_threshold = lgcg_step(
+                    insertion, call, inner_threshold = lgcg_step(
                         u, inner_threshold, oracle, constants
                     )
                     gap = call.gap
                 yield oracle.step(u, gap, "inner", inner_threshold)
-                if inserted and call.closes(tol):
-                    return
-                if inserted and not outpaces_insertion(u, pace, inner_threshold, constants):
-                    break
+                if insertion is not None:
+                    if call.closes(tol):
+                        return
+                    if not outpaces_insertion(u, pace, inner_threshold, constants):
+                        break
                 if not descends(u, new, gradient, constants):
                     break
                 # Once J stands still, a gradient that no longer falls is rounding error.
-                floor, u = gradient / 2 if u.rise_to(new) > -u.rounding else inf, new
+                floor = gradient / 2 if u.rise_to(new) > -u.rounding else inf
+                u = new
                 if inner % self.merge_every == 0:
                     dropped = drop_step(u, constants.margin)
                     u, inner_threshold = _merge(dropped, inner_threshold, constants)
 
-            u = _best(weighted, merged, new, inserted.take() if inserted else u)
+            u = _best(weighted, merged, new, u if insertion is None else insertion.take())
             accuracy /= 2

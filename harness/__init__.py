@@ -3,23 +3,31 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from harness.data.problem import file
+from harness.execution.availability import require_unix
+from harness.fitting.reading.file_problem import file
 from problems.instances import CATALOGUE
 
 if TYPE_CHECKING:
-    from harness.comparison import compare
-    from harness.results import Results, load
-    from harness.runner import run
+    from harness.experiments.runner import run
+    from harness.results.comparison import compare
+    from harness.results.loading import Results, load
 
 __all__ = ["Results", "compare", "load", "run"]
 
 CATALOGUE.built_in["file"] = file  # its readers are here, and `problems` may not import them
 
-_HOMES = {"Results": "results", "compare": "comparison", "load": "results", "run": "runner"}
+_HOMES = {
+    "Results": "results.loading",
+    "compare": "results.comparison",
+    "load": "results.loading",
+    "run": "experiments.runner",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on demand: the processes that run algorithms stay small without pandas.
     if name not in _HOMES:
         raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    if name == "run":
+        require_unix()
     return getattr(importlib.import_module(f"harness.{_HOMES[name]}"), name)

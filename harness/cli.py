@@ -1,13 +1,18 @@
 """The command line. Each command imports what it needs, so that starting one is quick."""
 
 import argparse
+import io
 import os
 import signal
 import sys
+import tomllib
 from collections.abc import Callable, Sequence
+from importlib import metadata
+from pathlib import Path
 from typing import Any, NoReturn
 
-from harness.text import printable
+from harness.execution.availability import require_unix
+from harness.presentation.terminal import printable
 from problems import InputError
 from problems.checks import unknown
 
@@ -20,24 +25,25 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _run(**options: Any) -> int:
-    from harness import console, run
+    from harness import run
+    from harness.reporting import terminal_tables
 
     results = run(**options)
-    print(console.runs_table(results.runs))
+    print(terminal_tables.runs_table(results.runs))
     print(f"\nresults: {results.folder / ('index.html' if options['report'] else 'runs.csv')}")
     return FAILED if results.runs["status"].isin(["error", "refuted"]).any() else DONE
 
 
 def _list() -> int:
-    from harness import console
+    from harness.experiments.listing import catalogue_listing
 
-    print(console.catalogue_listing())
+    print(catalogue_listing())
     return DONE
 
 
 def _report(folder: str, export: bool) -> int:
     from harness import load
-    from harness.folders import RESULTS, claimed
+    from harness.files.output_folder import RESULTS, claimed
     from harness.reporting.page import write_report
 
     results = load(folder)
@@ -47,17 +53,20 @@ def _report(folder: str, export: bool) -> int:
 
 
 def _compare(a: str, b: str) -> int:
-    from harness import compare, console, formats
+    from harness import compare
+    from harness.presentation import numbers
+    from harness.reporting import terminal_tables
 
     table = compare(a, b)
     regressions = int((table["verdict"] == "regression").sum())
-    print(console.comparison_table(table))
-    print(f"\n{formats.plural(regressions, 'regression') if regressions else 'no regression'}")
+    print(terminal_tables.comparison_table(table))
+    print(f"\n{numbers.plural(regressions, 'regression') if regressions else 'no regression'}")
     return FAILED if regressions else DONE
 
 
 def _check(specification: str) -> int:
-    from harness.conformance import check
+    require_unix()
+    from harness.experiments.conformance import check
 
     status = DONE
     for name, passed, detail in check(specification):
@@ -67,7 +76,7 @@ def _check(specification: str) -> int:
 
 
 def _solve(range: list[float] | None, background: str, **options: Any) -> int:
-    from harness.fitting import SolverFailed, solve_file
+    from harness.fitting.command import SolverFailed, solve_file
 
     low, high = range or (None, None)
     degree = int(background) if background.isdecimal() else background.lower()
@@ -77,6 +86,14 @@ def _solve(range: list[float] | None, background: str, **options: Any) -> int:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return FAILED
     return FAILED if result.status == "refuted" else DONE
+
+
+def _version() -> str:
+    try:
+        return metadata.version("diracbench")
+    except metadata.PackageNotFoundError:  # a checkout that is not installed
+        project = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+        return str(tomllib.loads(project)["project"]["version"])
 
 
 def _add_solve_options(solve: argparse.ArgumentParser) -> None:
@@ -134,6 +151,7 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
 
 def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     parser = _Parser(prog="diracbench", description="Compare solvers of min F(Ku) + alpha |u|.")
+    parser.add_argument("--version", action="store_true", help="print the version")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     commands: dict[str, argparse.ArgumentParser] = {
         name: subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
@@ -161,14 +179,15 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
-    if os.name != "posix":
-        raise InputError("the harness needs Linux or macOS; on Windows, use WSL")
     parser, commands = _parsers()
     if arguments and not arguments[0].startswith("-") and arguments[0] not in commands:
         raise unknown("command", arguments[0], commands)
     parsed, extra = parser.parse_known_args(arguments)
     options = vars(parsed)
     command = options.pop("command")
+    if options.pop("version"):
+        print(f"diracbench {_version()}")
+        return DONE
     if extra and command and extra[0].startswith("--"):
         flags = [
             word.strip("[]") for word in commands[command].format_usage().split() if "--" in word
@@ -192,6 +211,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done; 1 a run failed or regressed; 2 bad input; 130 interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a user's characters
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = _dispatch(sys.argv[1:] if arguments is None else arguments)

@@ -1,6 +1,6 @@
 """What is solved: min F(Ku) + alpha |u| over measures, and proofs of how well."""
 
-from problems.certificate import Certificate, certify, zero_threshold
+from problems.certification.certificate import Certificate, certify, zero_threshold
 from problems.checks import InputError
 from problems.constants import Constants
 from problems.domain import Domain

@@ -84,9 +84,8 @@ def series_megabytes(model: str, count: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         np.save(f"{scratch}/series.npy", series(model, count))
         options = ("--model", model, "--no-report", "--out", f"{scratch}/out")
-        return command(
-            "solve", f"{scratch}/series.npy", *options, *["--width", "5"] * (model == "peaks")
-        )[1]
+        width = ("--width", "5") if model == "peaks" else ()
+        return command("solve", f"{scratch}/series.npy", *options, *width)[1]
 
 
 def fit_series(model: str, count: int) -> float:

@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.phases import phase
+from algorithms.parts.phases import phase
 from problems.arrays import EPSILON, TINY, Array, Mask
-from problems.gram import Gram
+from problems.kernels.gram import Gram
 
 MAX_STALLS, MAX_HALVINGS = 3, 30
 MANY_BLOCKED = 6

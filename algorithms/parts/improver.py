@@ -6,10 +6,10 @@ import numpy as np
 
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.phases import phase
 from algorithms.parts.search import NEWTON_STEPS
-from algorithms.phases import phase
 from problems.arrays import EPSILON, Array, Mask, solve_each, split_jets
-from problems.ascent import Peaks, hold_bounds
+from problems.certification.ascent import Peaks, hold_bounds
 
 
 def _cover(near: Mask, heights: Array) -> list[int]:
@@ -29,7 +29,7 @@ def improve_support(u: Iterate, constants: Hyperparameters) -> Peaks:
     near = domain.distances(u.points, u.points, constants.unit) <= reach
     centres = _cover(near, heights)
     starts, signs = u.points[centres], problem.signs(u.dual[centres])[:, None]
-    to_beat = np.maximum.reduce(near[centres] * heights, axis=1)
+    to_beat = np.maximum.reduce(np.where(near[centres], heights, 0.0), axis=1)
     slope_limit, floor = u.gap(float(heights[centres[0]])), problem.alpha - constants.margin / 2
 
     points, found = starts, starts

@@ -7,9 +7,9 @@ from scipy.linalg import lapack
 
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate
-from algorithms.phases import phase
+from algorithms.parts.phases import phase
 from problems.arrays import Array, Mask
-from problems.gram import Gram
+from problems.kernels.gram import Gram
 
 
 class Linearisation(NamedTuple):

@@ -6,12 +6,12 @@ import numpy as np
 
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.phases import phase
 from algorithms.parts.search import SEARCHES
-from algorithms.phases import phase
 from algorithms.protocol import Step
 from problems import Problem
 from problems.arrays import Array
-from problems.ascent import Peaks
+from problems.certification.ascent import Peaks
 
 
 class Call(NamedTuple):
@@ -45,14 +45,17 @@ class Oracle:
         if slack >= wanted:
             self.lazy_calls += 1
             return Call(u.points[:0], u.weights[:0], slack, None)
-        level = problem.alpha + (wanted - slack) / (u.mass_bound or 1.0)
+        level = problem.alpha + (wanted - slack) / u.mass_bound if u.mass_bound else np.inf
         found = self._search(u, level, hints)
         lazy, promise = found.height >= level, u.gap(found.height)
-        self.lazy_calls += lazy
-        self.exact_calls += not lazy
-        count = int(found.height >= problem.alpha)
-        signs = problem.signs(np.array([found.dual]))
-        return Call(found.point[None][:count], signs[:count], promise, None if lazy else promise)
+        if lazy:
+            self.lazy_calls += 1
+        else:
+            self.exact_calls += 1
+        gap = None if lazy else promise
+        if found.height < problem.alpha:  # the best direction is the zero measure
+            return Call(u.points[:0], u.weights[:0], promise, gap)
+        return Call(found.point[None], problem.signs(np.array([found.dual])), promise, gap)
 
     def step(
         self, u: Iterate, gap: float | None, kind: str, threshold: float | None = None
@@ -77,6 +80,7 @@ def lgcg_step(
     if call.gap is None:
         decrease = u.mass_bound * threshold
     else:
-        decrease, threshold = call.gap, call.gap and call.gap / (2 * u.mass_bound)
-    size = decrease and min(1.0, decrease / constants.curvature_bound(u.mass_bound))
+        decrease = call.gap
+        threshold = call.gap / (2 * u.mass_bound) if call.gap > 0 else 0.0
+    size = min(1.0, decrease / constants.curvature_bound(u.mass_bound)) if decrease > 0 else 0.0
     return Move(u, call.points, u.mass_bound * call.signs, size), call, threshold

@@ -14,10 +14,10 @@ from algorithms.parts.support import distinct, near_atoms, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
 from problems.arrays import Array, mesh, solve_each, split_jets
-from problems.ascent import Peaks, ascend, hold_bounds
-from problems.bounding import bound_supremum
+from problems.certification.ascent import Peaks, ascend, hold_bounds
+from problems.certification.branch_and_bound import bound_supremum
+from problems.certification.grid import Grid
 from problems.domain import MAX_GRID_DIMENSION
-from problems.grid import Grid
 
 NEWTON_STEPS = 5
 MULTISTART_NODES = {1: 600, 2: 100, 3: 22}

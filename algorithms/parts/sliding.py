@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from algorithms.parts.damped import Model
+from algorithms.parts.damped_newton import Model
 from algorithms.parts.iterate import Iterate
+from algorithms.parts.phases import phase
 from algorithms.parts.support import nearest
-from algorithms.phases import phase
 from problems import Loss
 from problems.arrays import Array, Mask
 from problems.loss import Curvature

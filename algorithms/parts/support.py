@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from algorithms.parts.iterate import Iterate
 from problems import Domain, Problem
 from problems.arrays import Array, Indices, Mask
-from problems.ascent import Peaks
+from problems.certification.ascent import Peaks
 
 DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
 

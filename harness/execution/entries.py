@@ -13,8 +13,9 @@ import cloudpickle
 
 import algorithms
 import problems
-from algorithms.solving import CATALOGUE as ALGORITHMS
-from harness.execution.sources import Sources, digest
+from algorithms.running.solving import CATALOGUE as ALGORITHMS
+from harness.execution.sources import Sources
+from harness.files.naming import digest
 from problems.catalogue import Catalogue, parameters_of
 from problems.instances import CATALOGUE as PROBLEMS
 from problems.specification import Specification

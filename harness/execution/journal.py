@@ -7,7 +7,7 @@ import tempfile
 from dataclasses import dataclass
 from typing import IO
 
-from algorithms.driver import Progress
+from algorithms.running.driver import Progress
 from problems import Measure
 
 STARTED, FINISHED = b"<", b">"  # what the child tells its supervisor

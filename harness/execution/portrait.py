@@ -1,10 +1,9 @@
 """What a report shows of a problem, as plain lists, so that reporting runs no user code."""
 
-from typing import Any
-
 import numpy as np
 
-from harness.execution.sources import digest
+from harness.files.naming import digest
+from harness.results.records import Atoms, DualPicture, Portrait
 from problems import Measure, Problem
 from problems.arrays import Array, mesh
 
@@ -16,15 +15,15 @@ def _rounded(values: Array, digits: int = 5) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in np.ravel(values).tolist()]
 
 
-def atoms(measure: Measure) -> dict[str, Any]:
+def atoms(measure: Measure) -> Atoms:
     heaviest = np.argsort(-np.abs(measure.weights))[:MAX_ATOMS]
-    return {
-        "points": measure.points[heaviest].tolist(),
-        "weights": measure.weights[heaviest].tolist(),
-    }
+    return Atoms(
+        points=measure.points[heaviest].tolist(),
+        weights=measure.weights[heaviest].tolist(),
+    )
 
 
-def dual_picture(problem: Problem, measure: Measure) -> dict[str, Any] | None:
+def dual_picture(problem: Problem, measure: Measure) -> DualPicture | None:
     """The height of p over alpha on a grid, with the atoms; None above two dimensions."""
     domain = problem.domain
     if domain.dimension > 2:
@@ -34,17 +33,17 @@ def dual_picture(problem: Problem, measure: Measure) -> dict[str, Any] | None:
     axes = [
         np.linspace(low, high, int(n)) for low, high, n in zip(domain.lower, domain.upper, counts)
     ]
-    return {
-        "lower": domain.lower.tolist(),
-        "upper": domain.upper.tolist(),
-        "shape": [len(axis) for axis in axes],
-        "height": _rounded(problem.height(problem.dual(measure, mesh(axes))) / problem.alpha, 4),
-        "nonnegative": problem.nonnegative,
-        "atoms": atoms(measure),
-    }
+    return DualPicture(
+        lower=domain.lower.tolist(),
+        upper=domain.upper.tolist(),
+        shape=[len(axis) for axis in axes],
+        height=_rounded(problem.height(problem.dual(measure, mesh(axes))) / problem.alpha, 4),
+        nonnegative=bool(problem.nonnegative),
+        atoms=atoms(measure),
+    )
 
 
-def portrait(problem: Problem, optimum: Measure) -> dict[str, Any]:
+def portrait(problem: Problem, optimum: Measure) -> Portrait:
     """The optimal p, the true atoms, and the data with the fit; long data are thinned."""
     shape = getattr(problem.kernel, "shape", ())
     is_image = isinstance(shape, tuple) and len(shape) == 2 and min(shape) >= 16
@@ -53,16 +52,16 @@ def portrait(problem: Problem, optimum: Measure) -> dict[str, Any]:
     def thinned(values: Array) -> Array:
         return values.reshape(shape)[::stride, ::stride] if is_image else values[::stride]
 
-    return {
-        "dual": dual_picture(problem, optimum),
-        "optimum": atoms(optimum),
-        "truth": None if problem.truth is None else atoms(problem.truth),
-        "length_scale": problem.kernel.length_scale.tolist(),
-        "data_shape": thinned(problem.data).shape,
-        "data_stride": stride,
-        "data": _rounded(thinned(problem.data)),
-        "fit": _rounded(thinned(problem.predict(optimum))),
-    }
+    return Portrait(
+        dual=dual_picture(problem, optimum),
+        optimum=atoms(optimum),
+        truth=None if problem.truth is None else atoms(problem.truth),
+        length_scale=problem.kernel.length_scale.tolist(),
+        data_shape=list(thinned(problem.data).shape),
+        data_stride=stride,
+        data=_rounded(thinned(problem.data)),
+        fit=_rounded(thinned(problem.predict(optimum))),
+    )
 
 
 def definition(problem: Problem) -> str:

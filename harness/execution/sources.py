@@ -1,7 +1,6 @@
 """Which code a run depends on: the basis for reusing stored runs, and for shipping plug-ins."""
 
 import ast
-import hashlib
 import site
 import sys
 import sysconfig
@@ -11,18 +10,11 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
+from harness.files.naming import digest
+
 _ROOT = Path(__file__).resolve().parents[2]
 _OWN_PACKAGES = ("problems", "algorithms", "harness")
-_FOLDERS_THAT_RUN = ("problems", "algorithms", "harness/execution", "harness/data")
-
-
-def digest(*parts: object) -> str:
-    hashed = hashlib.sha256()
-    for part in parts:
-        hashed.update(
-            hashlib.sha256(part if isinstance(part, bytes) else repr(part).encode()).digest()
-        )
-    return hashed.hexdigest()[:20]
+_FOLDERS_THAT_RUN = ("problems", "algorithms", "harness/execution", "harness/fitting/reading")
 
 
 def own_code_digest() -> str:
@@ -114,7 +106,7 @@ class Sources:
                     self._libraries.add(top)
                     break
                 is_package = spec.submodule_search_locations is not None
-                self.import_roots.add(path.parents[spec.name.count(".") + is_package])
+                self.import_roots.add(path.parents[spec.name.count(".") + (1 if is_package else 0)])
                 self._add(path, spec.name if is_package else spec.name.rpartition(".")[0])
 
     def digest(self) -> str:

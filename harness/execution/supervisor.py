@@ -14,16 +14,14 @@ import select
 import signal
 import sys
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any, Literal, NoReturn
 
 import psutil
 
 from harness.execution.journal import STARTED, Journal, Steps, scratch_file
-from problems import InputError
+from harness.presentation.terminal import describe
 
 POLL_SECONDS = 0.025
 DESCENDANTS_EVERY = 20  # polls; listing them is slow
@@ -57,15 +55,6 @@ class Outcome:
     steps: Steps
     seconds: float = 0.0
     peak_memory: float = 0.0
-
-
-def describe(error: BaseException) -> str:
-    """One line: the exception and where it was raised."""
-    text = " ".join(str(error).split())[:1000]
-    if isinstance(error, InputError):
-        return text
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {text} ({Path(frame.filename).name}, line {frame.lineno})"
 
 
 def _peak_megabytes(usage: resource.struct_rusage) -> float:

@@ -6,15 +6,16 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from algorithms.driver import Ending, Progress, verdict
+from algorithms.running.driver import Ending, Progress, verdict
 from harness.execution import trial as child
 from harness.execution.entries import unpack
 from harness.execution.sandbox import Sandbox
-from harness.execution.sources import digest
 from harness.execution.supervisor import Job, Outcome
 from harness.execution.trial import Finish, Judgement, Trial
+from harness.files.naming import digest
+from harness.results.records import DualPicture, Limits, Portrait, Reference, RunRow
 from problems import InputError, Measure
 
 GRACE_SECONDS = 1.0  # for a step that is under way at the time limit
@@ -36,14 +37,12 @@ class Task:
     code: str | None = None
 
 
-@dataclass(frozen=True)
-class RunRecord:
-    key: str
+class FinishedRun(NamedTuple):
     fingerprint: str
-    row: dict[str, Any]
+    row: RunRow
     trace: list[Progress]
     solution: Measure | None
-    snapshot: dict[str, Any] | None
+    snapshot: DualPicture | None
 
 
 @contextlib.contextmanager
@@ -57,17 +56,17 @@ def _on_this_machine(sandbox: Sandbox, task: Task) -> Iterator[Trial]:
         yield replace(task.trial, mirror=unpack(task.parcel, Path(scratch)))
 
 
-def reference_record(sandbox: Sandbox, task: Task) -> tuple[str, dict[str, Any]]:
+def reference_record(sandbox: Sandbox, task: Task) -> tuple[Reference, Portrait | None]:
     with _on_this_machine(sandbox, task) as trial:
         seconds = max(5 * trial.limits.timeout, 20)
         outcome = sandbox.call(
             Job(child.find_reference, trial, seconds, memory=trial.limits.memory)
         )
-    found = outcome.value or {"certified": False, "message": outcome.cause}
-    return task.key, {"problem": task.trial.problem.label, "fingerprint": task.fingerprint} | found
+    reference, portrait = outcome.value or (Reference(message=outcome.cause), None)
+    return replace(reference, problem=trial.problem.label, fingerprint=task.fingerprint), portrait
 
 
-def run_record(sandbox: Sandbox, task: Task) -> RunRecord:
+def run_record(sandbox: Sandbox, task: Task) -> FinishedRun:
     with _on_this_machine(sandbox, task) as trial:
         limits = trial.limits
         after_start = limits.timeout + GRACE_SECONDS
@@ -77,67 +76,79 @@ def run_record(sandbox: Sandbox, task: Task) -> RunRecord:
         case = (trial, ran.steps.measure, ran.value.intermediate if ran.value else None)
         judged = sandbox.call(Job(child.judge, case, max(limits.timeout, JUDGING_SECONDS)))
     snapshot = judged.value.snapshot if judged.value else None
-    row = {"run_id": task.key} | _row(trial, ran, judged)
-    return RunRecord(task.key, task.fingerprint, row, ran.steps.trace, ran.steps.measure, snapshot)
+    row = _judged_row(_unjudged_row(task.key, trial, ran), trial.limits, ran, judged)
+    return FinishedRun(task.fingerprint, row, ran.steps.trace, ran.steps.measure, snapshot)
 
 
-def _row(trial: Trial, ran: Outcome, judged: Outcome) -> dict[str, Any]:
+def _unjudged_row(run_id: str, trial: Trial, ran: Outcome) -> RunRow:
     assert trial.algorithm
     finish: Finish | None = ran.value
-    trace, limits = ran.steps.trace, trial.limits
     ending: Ending = finish.ending if finish else ran.failure or "error"
-    row: dict[str, Any] = dict.fromkeys(("lazy_calls", "exact_calls", "support_size"), 0)
-    row |= trace[-1]._asdict() if trace else {}
-    row |= {
-        "problem": trial.problem.label,
-        "algorithm": trial.algorithm.label,
-        "repeat": trial.repeat,
-        "iterations": len(trace),
-        "seconds": finish.seconds if finish else ran.seconds,
-        "cpu_seconds": finish.cpu_seconds if finish else None,
-        "probe_seconds": finish.probe_seconds if finish else None,
-        "peak_memory_mb": ran.peak_memory,
-        "message": finish.message if finish else ran.cause,
-        "ending": ending,
-    }
+    row = RunRow(
+        run_id=run_id,
+        problem=trial.problem.label,
+        algorithm=trial.algorithm.label,
+        repeat=trial.repeat,
+        status="timeout" if ending == "timeout" else "error",
+        seconds=finish.seconds if finish else ran.seconds,
+        iterations=len(ran.steps.trace),
+        message=finish.message if finish else ran.cause,
+        ending=ending,
+        cpu_seconds=finish.cpu_seconds if finish else None,
+        peak_memory_mb=ran.peak_memory,
+        probe_seconds=finish.probe_seconds if finish else None,
+    )
+    if not ran.steps.trace:
+        return row
+    last = ran.steps.trace[-1]
+    return replace(
+        row,
+        lazy_calls=last.lazy_calls,
+        exact_calls=last.exact_calls,
+        support_size=last.support_size,
+        objective=last.objective,
+        kernel_evaluations=last.kernel_evaluations,
+        search_seconds=last.search_seconds,
+        weights_seconds=last.weights_seconds,
+        sliding_seconds=last.sliding_seconds,
+    )
+
+
+def _judged_row(row: RunRow, limits: Limits, ran: Outcome, judged: Outcome) -> RunRow:
     judgement: Judgement | None = judged.value
     if judgement is None:
-        cause = row["message"] or f"its answer could not be judged: {judged.cause}"
-        return row | {"status": "timeout" if ending == "timeout" else "error", "message": cause}
+        return replace(
+            row, message=row.message or f"its answer could not be judged: {judged.cause}"
+        )
 
-    certificate, tol = judgement.certificate, judgement.tol
-    status = verdict(ending, certificate, tol)
+    certificate, tol, message = judgement.certificate, judgement.tol, row.message
+    status = verdict(row.ending, certificate, tol)
     if ran.failure == "timeout":  # whatever it had found, it never returned it
         status = "timeout"
     if status == "refuted":
-        row["message"] = (
-            f"it claimed a gap of {trace[-1].own_gap:.2g}, but the gap is at least "
+        message = (
+            f"it claimed a gap of {ran.steps.trace[-1].own_gap:.2g}, but the gap is at least "
             f"{certificate.gap_at_point:.2g}; |p| is {certificate.peak:.9g} "
             f"at {certificate.point.round(6).tolist()}"
         )
-    elif status != "solved" and not row["message"]:
-        row["message"] = {
+    elif status != "solved" and not message:
+        message = {
             "budget": f"out of iterations after {limits.max_iterations}",
             "timeout": f"out of time after {limits.timeout:g} s",
             "claimed": "its claim to be done could be neither confirmed nor refuted",
             "stalled": "it ended short of the tolerance",
-        }.get(ending, "")
-    row |= {
-        "status": status,
-        "tol": tol,
-        "definition": digest(
-            judgement.definition, f"{tol:.6g}", limits.max_iterations, limits.timeout
-        ),
-    }
-    if ending == "unsupported" or (ending == "error" and not trace):
+        }.get(row.ending, "")
+    definition = digest(judgement.definition, f"{tol:.6g}", limits.max_iterations, limits.timeout)
+    row = replace(row, status=status, message=message, tol=tol, definition=definition)
+    if row.ending == "unsupported" or (row.ending == "error" and not row.iterations):
         return row
-    return (
-        row
-        | judgement.recovery
-        | {
-            "objective": judgement.objective,
-            "gap": certificate.gap,
-            "certificate": certificate.kind,
-            "certificate_seconds": judgement.seconds,
-        }
+    return replace(
+        row,
+        objective=judgement.objective,
+        gap=certificate.gap,
+        certificate=certificate.kind,
+        certificate_seconds=judgement.seconds,
+        position_error=judgement.recovery.position_error,
+        weight_error=judgement.recovery.weight_error,
+        jaccard=judgement.recovery.jaccard,
     )

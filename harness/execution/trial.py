@@ -3,37 +3,27 @@
 import functools
 import random
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import algorithms
 import problems
-from algorithms.driver import SLACK_FACTOR, Ending, Run
+from algorithms.running.driver import SLACK_FACTOR, Ending, Run
 from harness.execution import portrait
 from harness.execution.entries import Entry
 from harness.execution.journal import Journal
 from harness.execution.pace import Pace
-from harness.execution.recovery import recovery
+from harness.execution.recovery import Recovery, recovery
 from harness.execution.sources import own_code_digest
+from harness.results.records import DualPicture, Limits, Portrait, Reference
 from problems import Certificate, InputError, Measure, Problem
 
 WARM_UP_SECONDS, LONG_STEP = 0.008, 0.1
 NO_RESTART_AFTER = 0.5  # seconds; starting such a run again could break its time limit
 
 loaded_code_digest = functools.cache(own_code_digest)
-
-
-@dataclass(frozen=True)
-class Limits:
-    """`tol` of None is the problem's own. `timeout` is in seconds and `memory` in megabytes."""
-
-    tol: float | None
-    max_iterations: int
-    timeout: float
-    memory: float | None
 
 
 @dataclass(frozen=True)
@@ -65,8 +55,8 @@ class Judgement:
     objective: float
     certificate: Certificate
     seconds: float
-    recovery: dict[str, float]
-    snapshot: dict[str, Any] | None
+    recovery: Recovery
+    snapshot: DualPicture | None
 
 
 def preload() -> None:
@@ -94,21 +84,21 @@ def find_bad_input(entries: list[Entry], journal: Journal) -> str | None:
     return None
 
 
-def find_reference(trial: Trial, journal: Journal) -> dict[str, Any]:
+def find_reference(trial: Trial, journal: Journal) -> tuple[Reference, Portrait | None]:
     problem: Problem = trial.problem.build(trial.mirror)
     result = algorithms.reference(problem, trial.limits.tol, timeout=max(trial.limits.timeout, 2))
-    return {
-        "objective": result.objective,
-        "gap": result.gap,
-        "certificate": result.certificate.kind,
-        "certified": result.gap <= SLACK_FACTOR * max(problem.tolerance, trial.limits.tol or 0),
-        "atoms": len(result.measure),
-        "zero_objective": problem.zero_objective,
-        "alpha": problem.alpha,
-        "dimension": problem.domain.dimension,
-        "observations": problem.kernel.size,
-        "portrait": portrait.portrait(problem, result.measure) if trial.pictures else None,
-    }
+    reference = Reference(
+        certified=result.gap <= SLACK_FACTOR * max(problem.tolerance, trial.limits.tol or 0),
+        objective=result.objective,
+        gap=result.gap,
+        certificate=result.certificate.kind,
+        atoms=len(result.measure),
+        zero_objective=problem.zero_objective,
+        alpha=problem.alpha,
+        dimension=problem.domain.dimension,
+        observations=problem.kernel.size,
+    )
+    return reference, portrait.portrait(problem, result.measure) if trial.pictures else None
 
 
 def _attempt(trial: Trial, journal: Journal, warming_up: bool) -> Finish | None:
@@ -153,7 +143,7 @@ def judge(
     certificate = problems.certify(problem, measure, tol)
     seconds, snapshot = time.perf_counter() - start, None
     if intermediate and (picture := portrait.dual_picture(problem, intermediate[1])):
-        snapshot = picture | {"iteration": intermediate[0]}
+        snapshot = replace(picture, iteration=intermediate[0])
     return Judgement(
         tol,
         portrait.definition(problem),

@@ -1,1 +1,1 @@
-"""The pages: a result folder's report, made from its files alone, and the page of `solve`."""
+"""The report of an experiment: its ranking, the paper's claims, a section for each problem."""

@@ -1,22 +1,23 @@
-"""Assembling index.html, summary.csv and the exported figures and tables."""
+"""Assembling index.html, the rankings as CSV, and the exported figures and tables."""
 
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from harness import formats
-from harness.experiment import PICTURED_FAMILIES, problem_id
-from harness.folders import write_atomically
-from harness.reporting import ranking, sections
-from harness.reporting.charts import Chart, drawing
-from harness.reporting.claims import claims_table
-from harness.reporting.evidence import Evidence
-from harness.reporting.html import Plate, render
-from harness.reporting.tables import Table
-from harness.results import Results
-from harness.text import to_csv
+from harness.files.csv_writing import to_csv
+from harness.files.output_folder import write_atomically
+from harness.presentation import numbers
+from harness.presentation.chart import Chart, drawing
+from harness.presentation.html import Plate, render
+from harness.presentation.table import Table
+from harness.reporting import headline, problem_sections, ranking
+from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.figures.profiles import profile_charts
+from harness.reporting.paper_claims import verdicts
+from harness.results.identifiers import problem_id
+from harness.results.loading import Results
+from harness.results.records import PICTURED_FAMILIES, Manifest
 from problems import InputError
 
 MAX_SECTIONS = 200
@@ -47,84 +48,79 @@ class _Press:
         return table
 
 
-def _sections(evidence: Evidence, press: _Press) -> list[dict[str, Any]]:
+@dataclass(frozen=True)
+class _Section:
+    name: str
+    anchor: str
+    notes: list[str]
+    table: Table | None
+    plates: list[Plate]
+
+
+def _sections(view: ExperimentView, press: _Press) -> list[_Section]:
     made = []
-    for index, family in enumerate(itertools.islice(evidence.families(), MAX_SECTIONS)):
-        anchor, notes = problem_id(family.name), sections.family_notes(family)
-        pictured = index < PICTURED_FAMILIES and press.size < FIGURE_BYTES
-        if not pictured:
-            notes.append("To keep the page small, only the first problems have figures.")
-        made.append(
-            {
-                "name": family.name,
-                "anchor": anchor,
-                "notes": notes,
-                "table": press.table(sections.family_table(family), f"{anchor}_"),
-                "plates": press.plates(
-                    sections.family_charts(family) if pictured else [], f"{anchor}_"
-                ),
-            }
-        )
+    for index, family in enumerate(itertools.islice(view.families(), MAX_SECTIONS)):
+        anchor, pictured = problem_id(family.name), index < PICTURED_FAMILIES
+        pictured = pictured and press.size < FIGURE_BYTES
+        notes = problem_sections.family_notes(family, pictured)
+        table = press.table(problem_sections.family_table(family), f"{anchor}_")
+        charts = problem_sections.family_charts(family) if pictured else []
+        made.append(_Section(family.name, anchor, notes, table, press.plates(charts, f"{anchor}_")))
     return made
 
 
-def _method(manifest: dict[str, Any]) -> dict[str, str]:
-    experiment = manifest["experiment"]
-    memory = f", {experiment['memory']:g} MB" if experiment["memory"] else ""
+def _method(manifest: Manifest) -> dict[str, str]:
+    design = manifest.experiment
+    memory = f", {design.memory:g} MB" if design.memory else ""
+    cores = f", {numbers.plural(manifest.cores, 'core')}" if manifest.cores else ""
     return {
-        "Machine": f"{manifest['cpu']}, {formats.plural(manifest['cores'], 'core')}, "
-        f"{manifest['system']}",
-        "Software": ", ".join(
-            f"{name} {version}" for name, version in manifest["versions"].items()
-        ),
-        "Threads": f"{manifest['threads']} for each run ({manifest['blas']}); "
-        f"{formats.plural(manifest['jobs'], 'run')} at a time, back end {manifest['backend']}",
-        "Commit": manifest["commit"] or "unknown",
-        "Date": manifest["date"],
-        "Tolerance": f"a gap of {experiment['tol']:g}"
-        if experiment["tol"]
-        else "each problem's own",
-        "Budgets": f"{experiment['max_iterations']:,} iterations, "
-        f"{experiment['timeout']:g} s{memory}",
-        "Timing": f"{formats.plural(experiment['repeats'], 'repeat')}, interleaved across "
-        "algorithms. Each run has a fresh process and a warm-up. The clock stops while a step "
-        "is recorded.",
+        "Machine": f"{manifest.cpu}{cores}, {manifest.system}",
+        "Software": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
+        "Threads": f"{manifest.threads} for each run ({manifest.blas}); "
+        f"{numbers.plural(manifest.jobs, 'run')} at a time, back end {manifest.backend}",
+        "Commit": manifest.commit or "unknown",
+        "Date": manifest.date,
+        "Tolerance": f"a gap of {design.tol:g}" if design.tol else "each problem's own",
+        "Budgets": f"{design.max_iterations:,} iterations, {design.timeout:g} s{memory}",
+        "Timing": f"{numbers.plural(design.repeats, 'repeat')}, interleaved across algorithms. "
+        "Each run has a fresh process and a warm-up. The clock stops while a step is recorded.",
     }
 
 
 def write_report(results: Results, export: bool = False) -> Path:
-    """Write index.html and summary.csv; with `export`, also each figure and table in export/."""
+    """Write index.html and the rankings; with `export`, also each figure and table in export/."""
     if not len(results.runs):
         raise InputError(f"{results.folder} holds no finished run yet")
-    evidence, press = Evidence(results), _Press(results.folder / "export" if export else None)
-    summary = ranking.summary(evidence)
+    view, press = ExperimentView(results), _Press(results.folder / "export" if export else None)
+    ranked, paper = ranking.rankings(view), verdicts(view)
+    for table in (paper.claims, paper.findings):
+        press.table(table)
+    counted = {"problem": "problem", "algorithm": "algorithm", "run": "run_id"}
     with drawing():
         page = render(
             "report.html",
-            experiment=evidence.experiment,
+            experiment=view.manifest.experiment,
             size=" · ".join(
-                formats.plural(results.runs[column].nunique(), noun)
-                for column, noun in (
-                    ("problem", "problem"),
-                    ("algorithm", "algorithm"),
-                    ("run_id", "run"),
-                )
+                numbers.plural(view.runs[column].nunique(), noun)
+                for noun, column in counted.items()
             ),
-            pens=evidence.pens.values(),
-            headline=ranking.headline(summary),
-            trust=ranking.trust(evidence),
-            ranking=press.table(ranking.ranking_table(evidence, summary)),
-            accuracy=press.table(ranking.accuracy_table(evidence, summary)),
-            profiles=press.plates(ranking.profile_charts(evidence)),
-            failures=press.table(ranking.failures_table(evidence)),
-            claims=press.table(claims_table(evidence)),
-            sections=_sections(evidence, press),
-            omitted=max(evidence.runs["family"].nunique() - MAX_SECTIONS, 0),
-            method=_method(results.manifest),
-            command=results.manifest["command"],
+            pens=view.pens.values(),
+            winner=headline.winner(view, ranked[-1]),
+            tuning=headline.tuning(view, ranked[-1]),
+            lower_accuracies=headline.lower_accuracies(ranked),
+            trust=headline.trust(view),
+            paper=paper,
+            ranking=press.table(ranking.ranking_table(view, ranked[-1])),
+            accuracy=press.table(ranking.accuracy_table(view, ranked)),
+            profiles=press.plates(profile_charts(view, ranked)),
+            failures=press.table(ranking.failures_table(view)),
+            sections=_sections(view, press),
+            omitted=max(view.runs["family"].nunique() - MAX_SECTIONS, 0),
+            method=_method(view.manifest),
+            command=view.manifest.command,
         )
-    write_atomically(
-        results.folder / "summary.csv", to_csv(summary.columns, summary.to_numpy().tolist())
-    )
+    tables = {"ranking.csv": ranking.ranking_rows(ranked), "summary.csv": ranking.summary(view)}
+    for name, rows in tables.items():
+        write_atomically(results.folder / name, to_csv(rows.columns, rows.to_numpy().tolist()))
     write_atomically(results.folder / "index.html", page)
     return results.folder / "index.html"

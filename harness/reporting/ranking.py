@@ -1,200 +1,192 @@
-"""Which method wins, and by how much."""
+"""The ranking at each accuracy, as tables for the page and as ranking.csv and summary.csv."""
+
+import math
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
 
-from harness import formats, statistics
-from harness.reporting.charts import Chart
-from harness.reporting.evidence import LEVELS, REACH_COLUMNS, Evidence
-from harness.reporting.tables import Cell, Table, number, spread
-from problems.arrays import Array
+from harness.presentation import numbers
+from harness.presentation.table import Cell, Table, number, spread
+from harness.reporting.experiment_view import LEVELS, ExperimentView, reach_column
+from harness.results.standings import (
+    MIN_PROBLEMS,
+    SHIFT,
+    Standing,
+    interval,
+    mean_time,
+    standings,
+)
 
-SHIFT = 1e-3  # seconds
-NARROW_LEAD = 1.25
+RANKED_LEVELS = LEVELS[:3]
 MAX_FAILURE_ROWS = 300
 _SEVERITY = ("refuted", "error", "timeout", "stalled", "budget", "unsupported")
 
 
-def costs(evidence: Evidence, column: str) -> pd.DataFrame:
-    """The median cost (problems, algorithms), infinite where most repeats did not solve it."""
-    runs = evidence.runs
-    charged = runs[column].astype(float).clip(lower=1e-9).where(runs["solved"], np.inf)
-    medians = charged.groupby([runs["problem"], runs["algorithm"]], sort=False).median()
-    return medians.unstack().reindex(columns=list(evidence.pens)).fillna(np.inf)
+@dataclass(frozen=True)
+class Ranking:
+    """At a residual of `level` times J(0), or for None at the certified tolerance."""
+
+    level: float | None
+    times: pd.DataFrame
+    standings: list[Standing]
+
+    @property
+    def accuracy(self) -> str:
+        return "the tolerance" if self.level is None else f"1e{round(math.log10(self.level))}"
 
 
-def summary(evidence: Evidence) -> pd.DataFrame:
-    """summary.csv: a row for each algorithm, the best first."""
-    times, limit = costs(evidence, "seconds"), evidence.experiment["timeout"]
-    ratios = pd.DataFrame(statistics.performance_ratios(times.to_numpy()), columns=times.columns)
-    rows = []
-    for algorithm, runs in evidence.runs.groupby("algorithm", sort=False):
-        charged = runs.assign(charged=runs["seconds"].where(runs["solved"], limit))
-        grid = charged.pivot_table(index="problem", columns="repeat", values="charged")
+def by_problem(view: ExperimentView, costs: pd.Series) -> pd.DataFrame:
+    """The medians (problems, algorithms) of a cost for each run; a NaN leaves its problem out.
+
+    So does a pair that an interrupted experiment lacks.
+    """
+    keys = [view.runs["problem"], view.runs["algorithm"]]
+    groups = costs.astype(float).clip(lower=1e-9).groupby(keys, sort=False)
+    medians = groups.median().where(groups.count() == groups.size())
+    return medians.unstack().reindex(columns=list(view.pens)).dropna()
+
+
+def ended_by_itself(runs: pd.DataFrame) -> pd.Series:
+    """A run that was solved when its budget ended has no time but that of the budget."""
+    return runs["solved"] & ~runs["ending"].isin(["budget", "timeout"])
+
+
+def rankings(view: ExperimentView) -> list[Ranking]:
+    """From the lowest accuracy to the tolerance. A level that no problem can show is left out."""
+    runs, found = view.runs, []
+    for level in RANKED_LEVELS:
+        if len(times := by_problem(view, runs[reach_column(level)])):
+            found.append(Ranking(level, times, standings(times)))
+    times = by_problem(view, runs["seconds"].where(ended_by_itself(runs), np.inf))
+    solved = np.isfinite(by_problem(view, runs["seconds"].where(runs["solved"], np.inf)))
+    return [*found, Ranking(None, times, standings(times, solved))]
+
+
+def ranking_rows(ranked: list[Ranking]) -> pd.DataFrame:
+    """ranking.csv: the page's figures."""
+    return pd.DataFrame(
+        {"accuracy": ranking.level or "tolerance"} | asdict(standing)
+        for ranking in ranked
+        for standing in ranking.standings
+    )
+
+
+def summary(view: ExperimentView) -> pd.DataFrame:
+    """summary.csv, in which a failure is charged the time limit: a row for each algorithm."""
+    final, rows = {s.algorithm: s for s in rankings(view)[-1].standings}, []
+    for algorithm, runs in view.runs.groupby("algorithm", sort=False):
+        is_timed = ended_by_itself(runs)
+        charged = runs["seconds"].where(runs["solved"], view.manifest.experiment.timeout)
+        grid = runs.assign(charged=charged).pivot_table("charged", "problem", "repeat")
         grid = grid.T.fillna(grid.median(axis=1)).T.to_numpy()
-        low, high = statistics.bootstrap_interval(grid, SHIFT)
+        mean, own = mean_time(np.median(grid, axis=1)), mean_time(charged[is_timed].to_numpy())
+        is_mostly_charge = is_timed.mean() <= 0.5 or (mean + SHIFT) / (own + SHIFT) > 2.001
+        low, high = (math.nan, math.nan) if is_mostly_charge else interval(grid)
         row = {
             "algorithm": algorithm,
             "runs": len(runs),
             "share_solved": float(runs["solved"].mean()),
             "share_refuted": float((runs["status"] == "refuted").mean()),
-            "share_fastest": float((ratios[algorithm] == 1).mean()),
-            "mean_seconds": float(
-                statistics.shifted_geometric_mean(np.median(grid, axis=1), SHIFT)
-            ),
+            "share_fastest": final[algorithm].fastest_on / max(final[algorithm].problems, 1),
+            "mean_seconds": math.nan if is_mostly_charge else mean,
             "mean_seconds_low": low,
             "mean_seconds_high": high,
         }
-        rows.append(row | {column: float(runs[column].median()) for column in REACH_COLUMNS})
-    table = pd.DataFrame(rows).sort_values("mean_seconds", kind="stable", ignore_index=True)
+        reach = {name: float(runs[name].dropna().median()) for name in map(reach_column, LEVELS)}
+        rows.append(row | reach)
+    table = pd.DataFrame(rows).sort_values(
+        ["mean_seconds", "share_solved"], ascending=[True, False], ignore_index=True
+    )
     table.insert(6, "times_the_best", table["mean_seconds"] / table["mean_seconds"].min())
     return table
 
 
-def headline(ranking: pd.DataFrame) -> str:
-    best, *others = ranking.itertuples()
-    solved = f"it solved {formats.share(best.share_solved)} of its runs"
-    if not ranking["share_solved"].any():
-        return "No run was solved, so no method wins. The causes are listed below."
-    if not others:
-        mean = formats.duration(best.mean_seconds)
-        return f"{best.algorithm} ran alone: {solved}, in a mean of {mean}."
-    second = others[0]
-    if not second.share_solved:
-        return f"{best.algorithm} wins: {solved}, and no other method solved any."
-    place = "wins" if second.times_the_best > NARROW_LEAD else "is narrowly first"
-    return (
-        f"{best.algorithm} {place}: {solved}, "
-        f"was fastest on {formats.share(best.share_fastest)} of the problems, and is "
-        f"{second.times_the_best:,.1f} times ahead of {second.algorithm} in mean time."
+def _of(count: int, standing: Standing) -> Cell:
+    return Cell(f"{count:,} of {standing.problems:,}", count)
+
+
+def ranking_table(view: ExperimentView, ranking: Ranking) -> Table:
+    caption = (
+        "Methods are ranked by the problems that they solve, and then by time. Mean time is the "
+        "geometric mean, shifted by 1 ms, over the problems that the method solved and stopped on "
+        "by itself; nothing is charged for the others. The ratio is over the problems that the "
+        "first method solved too."
     )
-
-
-def trust(evidence: Evidence) -> str:
-    runs = evidence.runs
-    kinds, statuses = runs.loc[runs["solved"], "certificate"], runs["status"].value_counts()
-    proved, sampled = (int((kinds == kind).sum()) for kind in ("proved", "sampled"))
-    sentences = [
-        "No algorithm marks its own work: each last iterate is certified apart from its run.",
-        f"Of {formats.plural(len(runs), 'run')}, {proved:,} solved with a proof (up to rounding) "
-        f"and {sampled:,} with a sampled certificate; {statuses.get('refuted', 0):,} had a claim "
-        f"refuted and {statuses.get('error', 0):,} ended in an error.",
-    ]
-    if evidence.experiment["repeats"] == 1:
-        sentences.append(
-            "Each run was timed once, so a single time may be off by tens of per cent."
-        )
-    if not evidence.results.manifest.get("complete"):
-        sentences.append("The experiment was interrupted: these are the runs that had ended.")
-    return " ".join(sentences)
-
-
-def ranking_table(evidence: Evidence, ranking: pd.DataFrame) -> Table:
-    table = Table(
-        "ranking",
-        "Mean time is the geometric mean, shifted by 1 ms, of each problem's median time. A run "
-        f"that is not solved is charged the time limit of {evidence.experiment['timeout']:g} "
-        "seconds. The interval is a 95% bootstrap over problems and repeats.",
-        ["algorithm", "solved", "refuted", "fastest on", "mean time", "times the best"],
-    )
-    for row in ranking.itertuples():
-        interval = np.array([row.mean_seconds_low, row.mean_seconds, row.mean_seconds_high])
+    if any(standing.reached >= MIN_PROBLEMS for standing in ranking.standings):
+        caption += f" Intervals are a 95% bootstrap over {MIN_PROBLEMS} problems or more."
+    header = ["algorithm", "solved", "refuted runs", "fastest on", "mean time", "times the first"]
+    table = Table("ranking", caption, header)
+    refuted = (view.runs["status"] == "refuted").groupby(view.runs["algorithm"]).sum()
+    for row in ranking.standings:
+        bounds = np.array([row.mean_seconds_low, row.mean_seconds, row.mean_seconds_high])
+        mean = spread(bounds, numbers.duration)
+        if row.reached and math.isnan(row.mean_seconds):
+            mean = mean._replace(note="ran to its budget")
+        ratio = number(row.times_the_first, numbers.figures)
+        if 0 < row.shared < row.problems:
+            ratio = ratio._replace(note=f"on {numbers.plural(row.shared, 'problem')}")
+        wrong = int(refuted[row.algorithm])
         table.add(
             row.algorithm,
-            number(row.share_solved, formats.share),
-            number(row.share_refuted, formats.share)._replace(
-                flag="bad" if row.share_refuted else ""
-            ),
-            number(row.share_fastest, formats.share),
-            spread(interval, formats.duration),
-            number(row.times_the_best, formats.figures),
-            pen=evidence.pens[row.algorithm],
+            _of(row.reached, row),
+            Cell(numbers.count(wrong), wrong, flag="bad" if wrong else ""),
+            _of(row.fastest_on, row),
+            mean,
+            ratio,
+            pen=view.pens[row.algorithm],
         )
     return table
 
 
-def accuracy_table(evidence: Evidence, ranking: pd.DataFrame) -> Table:
+def _place(standing: Standing) -> Cell:
+    if not standing.reached:
+        return Cell("not reached", math.inf)
+    note = f"{standing.reached:,} of {standing.problems:,}; fastest on {standing.fastest_on:,}"
+    text = numbers.ordinal(standing.place)
+    if math.isfinite(standing.mean_seconds):
+        text += f", {numbers.duration(standing.mean_seconds)}"
+    return Cell(text, standing.place, note, "first" if standing.place == 1 else "")
+
+
+def accuracy_table(view: ExperimentView, ranked: list[Ranking]) -> Table:
     table = Table(
         "time-to-accuracy",
-        "Time until the residual J - J* first falls to a share of J(0): the median over all runs, "
-        "with the quartiles. Where half of the runs never get there, the share that does.",
-        ["algorithm", *(f"to 1e{round(np.log10(level))}" for level in LEVELS)],
+        "The same ranking by the time until the residual J - J* first falls to a share of J(0): "
+        "the place, the mean time over the problems reached, and their number. Means over "
+        "different problems do not compare; the profiles do.",
+        ["algorithm", *(f"to {ranking.accuracy}" for ranking in ranked)],
     )
-
-    def cell(times: Array) -> Cell:
-        reached, quartiles = float(np.isfinite(times).mean()), statistics.quartiles(times)
-        if np.isfinite(quartiles[1]):
-            return spread(quartiles, formats.duration)
-        return Cell(f"{formats.share(reached)} of runs" if reached else "never", np.inf)
-
-    for algorithm in ranking["algorithm"]:
-        runs = evidence.runs[evidence.runs["algorithm"] == algorithm]
-        cells = (cell(runs[column].to_numpy(dtype=float)) for column in REACH_COLUMNS)
-        table.add(algorithm, *cells, pen=evidence.pens[algorithm])
+    if any(len(ranking.times) < view.runs["problem"].nunique() for ranking in ranked[:-1]):
+        table.caption += (
+            " A problem is left out of a level if it has no certified reference, or if its "
+            "tolerance let a method stop sooner."
+        )
+    places = [{row.algorithm: row for row in ranking.standings} for ranking in ranked]
+    for name in places[-1]:
+        table.add(name, *(_place(column[name]) for column in places), pen=view.pens[name])
     return table
 
 
-def failures_table(evidence: Evidence) -> Table:
-    failed = evidence.runs[~evidence.runs["solved"]]
+def failures_table(view: ExperimentView) -> Table:
+    failed = view.runs[~view.runs["solved"]]
     failed = failed.sort_values("status", key=lambda s: s.map(_SEVERITY.index), kind="stable")
     groups = list(failed.groupby(["status", "algorithm", "message"], sort=False))
-    more = f" Only the first {MAX_FAILURE_ROWS} causes are shown." * (
-        len(groups) > MAX_FAILURE_ROWS
-    )
     table = Table(
         "failures",
-        f"Runs with one cause share a row; runs.csv has each of them.{more}",
+        "Runs with one cause share a row; runs.csv has each of them.",
         ["algorithm", "status", "runs", "cause", "problems"],
     )
+    if len(groups) > MAX_FAILURE_ROWS:
+        table.caption += f" Only the first {MAX_FAILURE_ROWS} causes are shown."
     for (status, algorithm, message), runs in groups[:MAX_FAILURE_ROWS]:
         names = list(dict.fromkeys(runs["problem"]))
         table.add(
             algorithm,
             Cell(status, flag="bad" if status in ("refuted", "error") else ""),
-            number(len(runs), formats.count),
+            number(len(runs), numbers.count),
             message,
             ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else ""),
-            pen=evidence.pens[algorithm],
+            pen=view.pens[algorithm],
         )
     return table
-
-
-def _draw_profile(chart: Chart, evidence: Evidence, values: Array, start: float | None) -> Chart:
-    finite = values[np.isfinite(values)]
-    left, right = start or finite.min() / 2, 2 * finite.max()
-    for pen, column in zip(evidence.pens.values(), values.T):
-        levels, shares = statistics.profile(column)
-        heights = 100 * np.concatenate([[0.0], shares])
-        x = [left, *levels, right]
-        chart.axes.plot(x, [*heights, heights[-1]], drawstyle="steps-post", **pen.line)
-        chart.pens.append(pen)
-    chart.axes.set(xlim=(0.93 * left, right), ylim=(-3, 103))
-    chart.logarithmic("x")
-    return chart
-
-
-def profile_charts(evidence: Evidence) -> list[Chart]:
-    times = costs(evidence, "seconds").to_numpy()
-    if not np.isfinite(times).any():
-        return []
-    performance = Chart(
-        "performance-profile",
-        "Performance profile",
-        "The share of problems that a method solves within a factor of the fastest method's time "
-        "(Dolan and Moré). Higher is better.",
-        "time over the best time (ratio)",
-        "problems solved (%)",
-    )
-    data = Chart(
-        "data-profile",
-        "Data profile",
-        "The share of problems solved within a number of kernel evaluations, a cost that does not "
-        "depend on the machine. Each node of a scan counts as one.",
-        "kernel evaluations (points)",
-        "problems solved (%)",
-    )
-    evaluations = np.maximum(costs(evidence, "kernel_evaluations").to_numpy(), 1)
-    return [
-        _draw_profile(performance, evidence, statistics.performance_ratios(times), 1.0),
-        _draw_profile(data, evidence, evaluations, None),
-    ]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from problems.arrays import Array
-from problems.certificate import zero_threshold
+from problems.certification.certificate import zero_threshold
 from problems.checks import InputError, require_at_least, require_positive
 from problems.domain import Domain
 from problems.kernels.base import Kernel

@@ -10,8 +10,8 @@ import numpy as np
 from problems.arrays import Array, Axes, mesh
 from problems.checks import InputError, require_fits
 from problems.domain import Domain
-from problems.gram import DenseGram, Gram
 from problems.kernels.differences import estimate_length_scale, numerical_jets
+from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 
 Scanner = Callable[[Array], Array]

@@ -44,7 +44,7 @@ def bell_envelopes(offsets: Array, half_width: float, sigma: float) -> Array:
     for order, crests in enumerate(_CRESTS):
         for crest, height in zip(crests, magnitudes(np.array(crests))[order]):
             covered = (near <= crest) & (crest <= far)
-            envelopes[order] = np.maximum(envelopes[order], covered * height)
+            envelopes[order] = np.maximum(envelopes[order], np.where(covered, height, 0.0))
         envelopes[order] *= reach**order
     result: Array = envelopes
     return result

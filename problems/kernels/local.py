@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 from problems.arrays import Array, Axes, Indices
 from problems.checks import require_fits
-from problems.gram import BandedGram, Gram
 from problems.kernels.base import Columns, DenseColumns, Scanner
 from problems.kernels.gaussian import (
     COLUMN_ORDERS,
@@ -19,6 +18,7 @@ from problems.kernels.gaussian import (
     bell,
     bell_jets,
 )
+from problems.kernels.gram import BandedGram, Gram
 from problems.loss import Curvature
 
 REACH = 8.6  # in sigmas; beyond it the bell is under the rounding error of its peak

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from problems.arrays import Array
-from problems.gram import Gram
 from problems.kernels.base import Columns, DenseColumns, Kernel
+from problems.kernels.gram import Gram
 from problems.loss import Curvature
 
 

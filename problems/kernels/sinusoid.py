@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from problems.arrays import EPSILON, Array, Axes
-from problems.gram import DenseGram, Gram
 from problems.kernels.base import BATCH_ENTRIES, Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gaussian import COLUMN_ORDERS, ROW_ORDERS
+from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 
 DIRECT_FREQUENCIES, DIRECT_ENTRIES = 16, 40_000  # under either, direct sums beat the transform

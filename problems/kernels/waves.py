@@ -3,9 +3,9 @@
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
-from problems.gram import DenseGram, Gram
 from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gaussian import COLUMN_ORDERS, ROW_ORDERS
+from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from problems.arrays import Array, Axes
-from problems.gram import Gram
 from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
+from problems.kernels.gram import Gram
 from problems.loss import Curvature
 
 

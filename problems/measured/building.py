@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.arrays import EPSILON, Array
-from problems.certificate import zero_threshold
+from problems.certification.certificate import zero_threshold
 from problems.checks import (
     InputError,
     finite_array,
@@ -48,11 +48,7 @@ def _image(y: Array, x: ArrayLike | None) -> Samples:
 def _series(
     y: Array, x: ArrayLike | None, sigma: ArrayLike | None, window: tuple[float, float] | None
 ) -> Samples:
-    times = (
-        np.arange(float(len(y)))
-        if x is None and y.ndim
-        else finite_array("x", 0 if x is None else x)
-    )
+    times = np.arange(float(y.size)) if x is None else finite_array("x", x)
     errors = np.ones(y.shape) if sigma is None else finite_array("sigma", sigma)
     if y.ndim != 1 or times.shape != y.shape or errors.shape not in (y.shape, ()):
         raise InputError(

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from problems.arrays import EPSILON, TINY, Array, Indices, Mask
 from problems.checks import InputError
-from problems.gram import Gram, Solver
+from problems.kernels.gram import Gram, Solver
 from problems.measure import Measure
 from problems.measured.building import MeasuredKernel
 from problems.measured.models import Model, Sinusoids

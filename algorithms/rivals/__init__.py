@@ -1,0 +1,1 @@
+"""Other published methods, one short file for each."""

@@ -1,0 +1,106 @@
+"""Adaptive refinement of a dyadic partition (Flinth, de Gournay and Weiss, 2025)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from algorithms.parts.coefficients import insert_and_solve
+from algorithms.parts.iterate import Iterate
+from algorithms.parts.phases import phase
+from algorithms.parts.support import distinct
+from algorithms.protocol import Step, Unsupported
+from problems import Problem
+from problems.arrays import Array, Mask, mesh
+from problems.certification.ascent import Peaks
+from problems.certification.branch_and_bound import cell_bounds, first_cells
+from problems.domain import MAX_GRID_DIMENSION
+
+DEPTH = 36  # halvings that the integer lattice of the vertices allows
+MAX_CELLS = 500_000
+MAX_SWEEPS = 200
+
+
+class _Partition:
+    """Cells as integer corners on a fine lattice, each with the first-level cell that holds it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, dimension = problem, problem.domain.dimension
+        self._axes, self._half = first_cells(problem)
+        self._offsets = mesh([np.arange(2.0)] * dimension).astype(np.int64)
+        indices = mesh([np.arange(float(len(axis))) for axis in self._axes]).astype(np.int64)
+        self._corners, self._roots = indices << DEPTH, np.arange(len(indices))
+        self.levels = np.zeros(len(indices), dtype=np.int64)
+
+    def _points(self, lattice: Array) -> Array:
+        domain = self._problem.domain
+        return domain.project(domain.lower + lattice * (2 * self._half / 2**DEPTH))
+
+    def vertices(self) -> Array:
+        sides = (1 << (DEPTH - self.levels))[:, None, None]
+        lattice = (self._corners[:, None] + sides * self._offsets).reshape(-1, len(self._half))
+        lattice = lattice[np.lexsort(lattice.T)]
+        return self._points(lattice[np.append(True, (lattice[1:] != lattice[:-1]).any(axis=1))])
+
+    @phase("search")
+    def bounds(self, residual: Array) -> Array:
+        """An upper bound on |p| in each cell."""
+        kernel, shrink = self._problem.kernel, 0.5**self.levels
+        third = kernel.third_derivative_bound(residual, self._axes, self._half)
+        if third is None:
+            raise Unsupported("refinement needs a kernel with a third-derivative bound")
+        remainders = np.take(np.ravel(third), self._roots, mode="clip") * shrink**3 / 6
+        centres = self._points(self._corners + (shrink * 2 ** (DEPTH - 1))[:, None])
+        jets = kernel.adjoint(residual, centres, True)
+        bounds: Array = cell_bounds(self._problem, jets, shrink[:, None] * self._half) + remainders
+        return bounds
+
+    def split(self, chosen: Mask) -> None:
+        levels, children = self.levels[chosen] + 1, len(self._offsets)
+        sides = (1 << (DEPTH - levels))[:, None, None]
+        corners = (self._corners[chosen, None] + sides * self._offsets).reshape(-1, len(self._half))
+        self._corners = np.concatenate([self._corners[~chosen], corners])
+        self._roots = np.concatenate([self._roots[~chosen], self._roots[chosen].repeat(children)])
+        self.levels = np.concatenate([self.levels[~chosen], levels.repeat(children)])
+
+
+@phase("weights")
+def _solve_on(u: Iterate, vertices: Array, tol: float) -> Iterate:
+    """The finite problem, by adding the vertices where |p| exceeds alpha to a working set."""
+    problem = u.problem
+    for _ in range(MAX_SWEEPS):
+        peaks = Peaks(vertices, problem.kernel.adjoint(u.residual, vertices))
+        heights = problem.height(peaks.dual)
+        if u.gap(float(heights.max())) <= tol:
+            break
+        watched = peaks.where(heights > problem.alpha)
+        best = np.argsort(-problem.height(watched.dual))[: 32 + 8 * len(u)]
+        entering = distinct(problem, Peaks(watched.points[best], watched.dual[best]), 1.0)
+        previous, u = (
+            u,
+            insert_and_solve(u, entering.points, problem.signs(entering.dual), 0.2 * tol),
+        )
+        if np.array_equal(u.weights, previous.weights):
+            break
+    return u
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveGrid:
+    """Solve on the vertices of a partition; split its largest cells where |p| may exceed alpha."""
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        if problem.domain.dimension > MAX_GRID_DIMENSION:
+            raise Unsupported(f"no partition covers {problem.domain.dimension} dimensions")
+        partition, u = _Partition(problem), Iterate.zero(problem)
+        for calls in count(1):
+            u = _solve_on(u, partition.vertices(), 0.25 * tol)
+            bounds = partition.bounds(u.residual)
+            gap = u.gap(float(bounds.max()))
+            yield Step(u.measure, gap, exact_calls=calls, kind="outer")
+            doubtful = u.mass_bound * (bounds - problem.alpha) > 0.5 * tol
+            doubtful &= partition.levels < DEPTH - 1
+            if gap <= tol or not doubtful.any() or len(bounds) > MAX_CELLS:
+                return
+            partition.split(doubtful & (partition.levels == partition.levels[doubtful].min()))

@@ -1,0 +1,112 @@
+"""FISTA (Beck and Teboulle, 2009) with gradient restarts, on a fixed grid."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from algorithms.parts.phases import phase
+from algorithms.protocol import Step, Unsupported
+from problems import Measure, Problem
+from problems.arrays import Array, Mask, mesh
+from problems.checks import require_positive
+from problems.domain import MAX_GRID_DIMENSION
+
+DENSITY = {1: 10, 2: 4, 3: 2}  # nodes to a length scale
+MIN_NODES = {1: 256, 2: 48, 3: 16}
+
+
+class _GridOperator:
+    """K and K* on the grid. K is held only at the nodes that have lately had weight."""
+
+    def __init__(self, problem: Problem, nodes: int | None) -> None:
+        domain, self._kernel = problem.domain, problem.kernel
+        fitted = np.ceil(DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale)
+        axes = domain.axes(nodes or np.maximum(fitted, MIN_NODES[domain.dimension]))
+        self.nodes, self._scan = mesh(axes), problem.kernel.scanner(axes)
+        self._held = np.zeros(len(self.nodes), dtype=bool)
+        self._columns = self._kernel.columns(self.nodes[:0])
+
+    def adjoint(self, vector: Array) -> Array:
+        return self._scan(vector).ravel()
+
+    def apply(self, weights: Array) -> Array:
+        used = weights != 0
+        if np.count_nonzero(used & ~self._held):
+            self._hold(self._held | used)
+        elif 2 * np.count_nonzero(used) < np.count_nonzero(self._held):
+            self._hold(used)
+        return self._columns.apply(weights[self._held])
+
+    def _hold(self, held: Mask) -> None:
+        self._held, self._columns = held, self._kernel.columns(self.nodes[held])
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridFISTA:
+    """FISTA with restarts on a fixed grid, whose spacing sets a floor under the error.
+
+    `nodes` on each axis are by default fitted to the kernel. A step is `updates` updates.
+    """
+
+    nodes: int | None = None
+    updates: int = 10
+
+    def __post_init__(self) -> None:
+        require_positive(nodes=self.nodes, updates=self.updates)
+
+    def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        if problem.domain.dimension > MAX_GRID_DIMENSION:
+            raise Unsupported(f"no grid covers {problem.domain.dimension} dimensions")
+        grid = _GridOperator(problem, self.nodes)
+        weights: Array = np.zeros(len(grid.nodes))
+        prediction: Array = np.zeros(problem.kernel.size)
+        ahead, predicted_ahead = weights, prediction
+        momentum, lipschitz = 1.0, 0.0
+        for update in count():
+            if update % self.updates == 0:
+                used = weights != 0
+                yield Step(Measure(grid.nodes[used], weights[used]), kind="outer")
+                if _grid_gap(problem, grid, weights, prediction) <= tol:
+                    return  # optimal on the grid, which is no claim about the continuum
+            new, predicted, lipschitz = _proximal_step(
+                problem, grid, ahead, predicted_ahead, lipschitz
+            )
+            if (ahead - new) @ (new - weights) > 0:  # momentum points uphill
+                momentum = 1.0
+            previous, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+            push = (previous - 1) / momentum
+            ahead = new + push * (new - weights)
+            predicted_ahead = predicted + push * (predicted - prediction)
+            weights, prediction = new, predicted
+
+
+def _grid_gap(problem: Problem, grid: _GridOperator, weights: Array, prediction: Array) -> float:
+    dual = grid.adjoint(-problem.loss.gradient(prediction, problem.data))
+    penalty = problem.alpha * np.abs(weights).sum()
+    mass_bound = (problem.loss.value(prediction, problem.data) + penalty) / problem.alpha
+    excess = max(problem.height(dual).max() - problem.alpha, 0.0)
+    return float(mass_bound * excess + penalty - dual @ weights)
+
+
+@phase("weights")
+def _proximal_step(
+    problem: Problem, grid: _GridOperator, weights: Array, prediction: Array, lipschitz: float
+) -> tuple[Array, Array, float]:
+    """Soft thresholding, with the Lipschitz constant found by backtracking."""
+    dual = grid.adjoint(-problem.loss.gradient(prediction, problem.data))
+    if not lipschitz:  # the curvature of one coordinate is a lower bound to start from
+        column = problem.kernel.values(grid.nodes[[np.abs(dual).argmax()]])[0]
+        lipschitz = problem.loss.lipschitz * float(column @ column)
+    while True:
+        moved, shrink = weights + dual / lipschitz, problem.alpha / lipschitz
+        new = np.maximum(moved - shrink, 0.0)
+        if not problem.nonnegative:
+            new += np.minimum(moved + shrink, 0.0)
+        predicted, step = grid.apply(new), new - weights
+        bend = problem.loss.bregman(prediction, predicted - prediction, problem.data)
+        if not bend > 0.5 * lipschitz * (step @ step) + 1e-28 * (predicted @ predicted):
+            return new, predicted, lipschitz
+        lipschitz *= 1.5

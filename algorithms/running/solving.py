@@ -1,0 +1,110 @@
+"""Algorithms by name, and the ways to call them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.auto import Auto
+from algorithms.gcg import GCG
+from algorithms.lgcg import LGCG
+from algorithms.lpdap import LPDAP
+from algorithms.nlgcg import NLGCG
+from algorithms.pdap import PDAP
+from algorithms.protocol import Algorithm
+from algorithms.rivals.adaptive_grid import AdaptiveGrid
+from algorithms.rivals.cpgd import CPGD
+from algorithms.rivals.grid_fista import GridFISTA
+from algorithms.rivals.sfw import SFW
+from algorithms.running.driver import MAX_ITERATIONS, Result, Run
+from problems import InputError, Measure, Problem
+from problems.catalogue import Catalogue
+from problems.specification import parse
+
+CATALOGUE = Catalogue(
+    "algorithm",
+    {
+        "gcg": GCG,
+        "lgcg": LGCG,
+        "pdap": PDAP,
+        "lpdap": LPDAP,
+        "nlgcg": NLGCG,
+        "auto": Auto,
+        "sfw": SFW,
+        "cpgd": CPGD,
+        "adaptive-grid": AdaptiveGrid,
+        "grid-fista": GridFISTA,
+    },
+)
+MAX_RESUMPTIONS = 8
+REFERENCE_SHARE = 0.01  # of the tolerance
+
+
+def get(specification: str) -> Algorithm:
+    """Build the algorithm that a specification such as `lpdap[search=multistart]` names."""
+    algorithm: Algorithm = CATALOGUE.build(parse(specification))
+    if not callable(getattr(algorithm, "iterate", None)):
+        raise InputError(f"{specification} is not an algorithm: it has no iterate(problem, tol)")
+    return algorithm
+
+
+def solve(
+    problem: Problem,
+    algorithm: str | Algorithm = "auto",
+    tol: float | None = None,
+    *,
+    start: Measure | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    timeout: float | None = None,
+) -> Result:
+    """Run an algorithm until it claims a gap of `tol`, by default the problem's tolerance.
+
+    `start` is a warm start for `auto`. `timeout` is in seconds, and is looked at between steps.
+    """
+    method = get(algorithm) if isinstance(algorithm, str) else algorithm
+    if start is not None:
+        if not isinstance(method, Auto):
+            raise InputError("only auto takes a warm start")
+        method = replace(method, start=start)
+    run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
+    trace = tuple(run)
+    return Result(problem, run.measure, run.tol, run.seconds, trace, run.ending, run.message)
+
+
+def solve_path(problem: Problem, alphas: Iterable[float], tol: float | None = None) -> list[Result]:
+    """Solve by `auto` from the largest alpha down, each from the last answer.
+
+    The results are in the order of `alphas`.
+    """
+    stages = [replace(problem, alpha=alpha) for alpha in alphas]
+    results, start = {}, None
+    for stage in sorted(stages, key=lambda stage: -stage.alpha):
+        results[stage] = solve(stage, tol=tol, start=start)
+        start = results[stage].measure
+    return [results[stage] for stage in stages]
+
+
+def resume_until_certified(result: Result, timeout: float | None = None) -> Result:
+    """While the certificate shows a point that the search missed, go on from that point."""
+    problem = result.problem
+    for _ in range(MAX_RESUMPTIONS):
+        if result.status == "solved" or result.certificate.peak <= problem.alpha:
+            break
+        points = np.vstack([result.measure.points, result.certificate.point])
+        start = Measure(points, np.append(result.measure.weights, 0.0))
+        resumed = solve(problem, tol=result.tol, start=start, timeout=timeout)
+        if resumed.gap >= result.gap and resumed.objective >= result.objective:
+            break
+        result = replace(resumed, seconds=result.seconds + resumed.seconds)
+    return result
+
+
+def reference(problem: Problem, tol: float | None = None, timeout: float | None = None) -> Result:
+    """An optimum to measure residuals from, pushed to a hundredth of `tol` as rounding allows.
+
+    Its worth rests on its certificate, `gap`, and not on the method that found it.
+    """
+    tol = min(tol or problem.tolerance, problem.tolerance)
+    first = resume_until_certified(solve(problem, tol=tol, timeout=timeout), timeout)
+    polished = solve(problem, tol=REFERENCE_SHARE * tol, start=first.measure, timeout=timeout)
+    return replace(polished, tol=tol) if polished.gap < first.gap else first

@@ -1,1 +1,0 @@
-"""Users' data files: reading them as they are saved, and refusing what is ambiguous."""

@@ -1,0 +1,1 @@
+"""What to run, and running it: suites, plans, the runner, back ends, conformance."""

@@ -1,0 +1,1 @@
+"""The command `solve`: from a user's file to components, a verdict and a page."""

@@ -1,0 +1,1 @@
+"""What both jobs show their results with: numbers, terminal text, tables, charts, HTML."""

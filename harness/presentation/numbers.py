@@ -1,0 +1,64 @@
+"""Numbers as people read them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+MISSING = "-"
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return MISSING
+    return f"{figures(1e3 * seconds)} ms" if seconds < 0.9995 else f"{figures(seconds)} s"
+
+
+def figures(value: float) -> str:
+    """Three significant figures, without an exponent where that is short."""
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}" if math.isfinite(value) else MISSING
+
+
+def small(value: float) -> str:
+    return MISSING if not math.isfinite(value) else f"{value:.1e}" if value else "0"
+
+
+def share(value: float) -> str:
+    """It reads 0% or 100% only when it is so."""
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:.0%}" if value in (0, 1) else f"{min(max(value, 0.01), 0.99):.0%}"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def ordinal(place: int) -> str:
+    is_teen = place % 100 in (11, 12, 13)
+    return f"{place}{'th' if is_teen else {1: 'st', 2: 'nd', 3: 'rd'}.get(place % 10, 'th')}"
+
+
+def tally(words: Iterable[str]) -> str:
+    """The one word that all are, or how many there are of each."""
+    counts = Counter(words).most_common()
+    return counts[0][0] if len(counts) == 1 else ", ".join(f"{n} {word}" for word, n in counts)
+
+
+def kinds(words: Iterable[str]) -> str:
+    return "/".join(sorted(set(words) - {""}))
+
+
+# The columns of runs.csv that every table of runs shows, with their titles.
+MEASURES = {
+    "seconds": ("time", duration),
+    "iterations": ("iterations", count),
+    "lazy_calls": ("lazy calls", count),
+    "exact_calls": ("exact calls", count),
+    "support_size": ("atoms", count),
+}

@@ -1,0 +1,238 @@
+"""Figures of how the algorithms advance on one family of problems."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from harness.presentation.chart import Chart
+from harness.presentation.style import MUTED, Pen
+from harness.reporting.experiment_view import Family, Trace
+from harness.reporting.figures.step_axis import StepAxis
+from harness.reporting.line_styles import base_name
+from harness.results import statistics
+from problems.arrays import Array, Mask
+
+MAX_POINTS, BAND_POINTS = 160, 48
+MARKS, MAX_MARKS = 3, 100
+RESIDUAL = "residual J - J*"
+BANDS = "Lines are medians over seeds and repeats, and bands the quartiles."
+
+Curve = tuple[Array, Array]
+
+
+def _held(curve: Curve, x: Array) -> Array:
+    """The value of the last step made by x; of the first, before that."""
+    return curve[1][np.maximum(np.searchsorted(curve[0], x, side="right") - 1, 0)]
+
+
+def _marks(x: Array, everywhere: Array, pen: Pen) -> list[int]:
+    """A few places in x, evenly spread on the page and staggered between the methods."""
+    shares = (np.arange(MARKS) + pen.stagger) / MARKS
+    wanted = np.interp(shares, np.linspace(0, 1, len(everywhere)), everywhere)
+    return sorted(set(np.minimum(np.searchsorted(x, wanted), len(x) - 1).tolist()))
+
+
+def _draw(
+    chart: Chart, pen: Pen, curves: list[Curve], steps: StepAxis | None, marked: bool = True
+) -> None:
+    """One run as it is; several as their median and quartiles. Without `steps`, x is time."""
+    curves = [(x, y) for x, y in curves if len(x)]
+    if not curves:
+        return
+
+    def spaced(first: float, last: float, count: int) -> Array:
+        return np.geomspace(first, last, count) if steps is None else steps.samples(last, count)
+
+    x, y = curves[0]
+    if all(np.array_equal(x, other[0]) and np.array_equal(y, other[1]) for other in curves[1:]):
+        kept = np.unique(np.searchsorted(x, spaced(x[0], x[-1], MAX_POINTS)).clip(max=len(x) - 1))
+        x, y = x[kept], y[kept]
+    else:
+        first = np.median([x[0] for x, _ in curves])
+        x = spaced(first, max(x[-1] for x, _ in curves), BAND_POINTS)
+        low, y, high = statistics.quartiles(np.array([_held(curve, x) for curve in curves]))
+        chart.axes.fill_between(
+            x, low, high, color=pen.colour, alpha=0.14, linewidth=0, gid=pen.tag
+        )
+    # Against time a value holds until the next step; a slope would credit it too early.
+    style = "steps-post" if steps is None else "default"
+    marks = _marks(x, spaced(x[0], x[-1], BAND_POINTS), pen) if marked else []
+    chart.axes.plot(x, y, markevery=marks, drawstyle=style, **pen.line)
+    chart.pens.append(pen)
+
+
+def _floor_band(chart: Chart, floor: float) -> None:
+    chart.logarithmic("y")
+    bottom, top = chart.axes.get_ylim()
+    if bottom < 3 * floor:
+        bottom = floor / max((top / floor) ** 0.075, 3)
+        chart.axes.axhspan(bottom, floor, color="#dfe2e6", linewidth=0, zorder=0.6)
+        chart.axes.text(
+            0.015,
+            0.012,
+            "rounding floor",
+            transform=chart.axes.transAxes,
+            ha="left",
+            va="bottom",
+            color=MUTED,
+            fontsize=7.5,
+        )
+        chart.axes.set_ylim(bottom, top)
+        chart.logarithmic("y")
+
+
+def _step_axis(family: Family, length: Callable[[Trace], int]) -> StepAxis:
+    finished = set(family.runs.loc[family.runs["ending"] == "claimed", "run_id"])
+    longest, typical = 0, []
+    for traces in family.traces.values():
+        longest = max(longest, *map(length, traces))
+        if own := [length(trace) for trace in traces if trace.run_id in finished]:
+            typical.append(float(np.median(own)))
+    return StepAxis.fitted(max(typical, default=longest), longest)
+
+
+def _against_iterations(family: Family, chart: Chart, values: Callable[[Trace], Array]) -> Chart:
+    steps = _step_axis(family, lambda trace: len(values(trace)))
+    for pen, traces in family.traces.items():
+        series = [y for y in map(values, traces) if np.isfinite(y).all()]
+        _draw(chart, pen, [(np.arange(1.0, len(y) + 1), y) for y in series], steps)
+    steps.apply(chart)
+    return chart
+
+
+def residual_charts(family: Family) -> Iterator[Chart]:
+    traces = [trace for group in family.traces.values() for trace in group]
+    floor = max((trace.floor for trace in traces), default=0.0)
+    if not any((trace.residual > floor).any() for trace in traces):
+        return
+    bands = f" {BANDS}" if any(len(group) > 1 for group in family.traces.values()) else ""
+
+    def residual(trace: Trace) -> Array:
+        return np.maximum(trace.residual, floor)
+
+    timed = Chart(
+        "residual-time",
+        "Residual against time",
+        f"The clock covers all that an algorithm does, its set-up too.{bands}",
+        "time (s)",
+        RESIDUAL,
+    )
+    for pen, group in family.traces.items():
+        known = [trace for trace in group if np.isfinite(trace.residual).all()]
+        _draw(timed, pen, [(np.maximum(t.seconds, 1e-7), residual(t)) for t in known], None)
+    timed.logarithmic("x")
+    every = Chart(
+        "residual-iterations",
+        "Residual against all iterations",
+        "Newton and recompute steps count. On a linear axis, a linear rate is a straight line.",
+        "inner and outer iterations (count)",
+        RESIDUAL,
+    )
+    charts = [timed, _against_iterations(family, every, residual)]
+    if not all(trace.is_outer.all() for trace in traces):
+        outer = Chart(
+            "residual-outer",
+            "Residual against outer iterations",
+            "Only the steps that may insert atoms count, and the last.",
+            "outer iterations (count)",
+            RESIDUAL,
+        )
+        charts.append(
+            _against_iterations(
+                family, outer, lambda t: residual(t)[np.append(t.is_outer[:-1], True)]
+            )
+        )
+    for chart in charts:
+        _floor_band(chart, floor)
+        yield chart
+
+
+def support_chart(family: Family) -> Chart:
+    chart = Chart(
+        "support",
+        "Support size",
+        "Each atom of a cluster counts.",
+        "inner and outer iterations (count)",
+        "atoms (count)",
+    )
+    _against_iterations(family, chart, lambda trace: trace.support_size)
+    references = map(family.view.reference, set(family.runs["problem"]))
+    optimal = 0.0
+    if sizes := [reference.atoms for reference in references if reference.certified]:
+        optimal = float(np.median(sizes))
+        chart.axes.axhline(optimal, color=MUTED, linewidth=0.8, linestyle=":", zorder=1)
+        chart.caption = f"The thin dotted level is the reference optimum's. {chart.caption}"
+    if chart.axes.get_ylim()[1] > 12 * max(optimal, 3):
+        chart.axes.set_ylim(0.8, 1.5 * chart.axes.get_ylim()[1])
+        chart.logarithmic("y")
+    else:
+        chart.axes.set_ylim(-0.03 * (top := max(chart.axes.get_ylim()[1], 1.1)), top)
+        chart.axes.locator_params(axis="y", integer=True)
+    return chart
+
+
+def threshold_chart(family: Family) -> Chart | None:
+    def is_shown(trace: Trace) -> Mask:
+        return (trace.threshold > 0) & np.isfinite(trace.threshold)
+
+    lazy = {pen: traces[0] for pen, traces in family.traces.items() if is_shown(traces[0]).any()}
+    if not lazy:
+        return None
+    drawn = {trace.run_id for trace in lazy.values()}
+    steps = _step_axis(family, lambda trace: len(trace.threshold) if trace.run_id in drawn else 0)
+    chart = Chart(
+        "threshold",
+        "Lazy threshold",
+        "Markers are exact calls, each of which sets the threshold anew. One run of each method.",
+        "inner and outer iterations (count)",
+        "threshold ε (units of p)",
+    )
+    for pen, trace in lazy.items():
+        shown = is_shown(trace)
+        x, y = trace.iteration[shown], trace.threshold[shown]
+        _draw(chart, pen, [(x, y)], steps, marked=False)
+        exact = np.flatnonzero((np.diff(trace.exact_calls, prepend=0) > 0)[shown])
+        if len(exact) > MAX_MARKS:
+            exact = exact[:MAX_MARKS]
+            chart.caption += f" Of {pen.label}, the first {MAX_MARKS} are marked."
+        (markers,) = chart.axes.plot(x[exact], y[exact], **pen.line)
+        markers.set(linestyle="none", markersize=3.5)
+    steps.apply(chart)
+    chart.logarithmic("y")
+    return chart
+
+
+def inner_loop_chart(family: Family) -> Chart | None:
+    looping = [
+        (pen, traces[0])
+        for pen, traces in family.traces.items()
+        if (traces[0].kind == "inner").any()
+    ]
+    if not looping or not (looping[0][1].residual > looping[0][1].floor).any():
+        return None
+    pen, trace = looping[0]
+    chart = Chart(
+        "inner-loops",
+        f"{base_name(pen.label).upper()}'s progress",
+        "Inner Newton loops are shaded. Merging can raise the residual. One run.",
+        "inner and outer iterations (count)",
+        RESIDUAL,
+    )
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], trace.kind == "inner", [0]]))).reshape(
+        -1, 2
+    )
+    chart.axes.broken_barh(
+        [(start + 0.5, stop - start) for start, stop in edges],
+        (0, 1),
+        transform=chart.axes.get_xaxis_transform(),
+        color=pen.colour,
+        alpha=0.15,
+        linewidth=0,
+        gid=pen.tag,
+    )
+    curve = trace.iteration, np.maximum(trace.residual, trace.floor)
+    _draw(chart, pen, [curve], StepAxis(len(trace.seconds), len(trace.seconds)))
+    chart.axes.grid(False, axis="x")
+    chart.axes.locator_params(axis="x", integer=True)
+    _floor_band(chart, trace.floor)
+    return chart

@@ -1,0 +1,53 @@
+"""A colour, a marker and a dash for each algorithm. No two differ by colour alone."""
+
+import itertools
+from collections.abc import Sequence
+
+import seaborn
+
+from harness.presentation.style import INK, Pen
+
+COLOURS: list[str] = seaborn.color_palette("colorblind").as_hex()
+BLUE, ORANGE, GREEN, RED, PURPLE, BROWN, PINK, GREY, _YELLOW, SKY = COLOURS
+DASHES = [(), (4, 1.5), (1, 1.2), (5, 1.3, 1, 1.3), (2, 2), (7, 2), (4, 1.2, 1, 1.2, 1, 1.2)]
+
+
+MARKERS = "osD^vPX*<>ph+x1d"
+_BUILT_IN = {
+    "auto": (INK, "o", 0),
+    "nlgcg": (GREEN, "s", 0),
+    "lpdap": (ORANGE, "^", 5),
+    "pdap": (BLUE, "v", 0),
+    "sfw": (RED, "D", 1),
+    "adaptive-grid": (PURPLE, "P", 3),
+    "cpgd": (SKY, "X", 4),
+    "grid-fista": (BROWN, "<", 2),
+    "gcg": (GREY, "x", 1),
+    "lgcg": (PINK, ">", 6),
+}
+
+
+def base_name(label: str) -> str:
+    return label.partition("[")[0]
+
+
+def pens(algorithms: Sequence[str]) -> dict[str, Pen]:
+    """Built-ins look the same in every report. Variants of a method differ in their dashes."""
+    names = dict.fromkeys(map(base_name, algorithms))
+    reserved = {part for name in names for part in _BUILT_IN.get(name, ())}
+    colours = itertools.cycle(sorted(COLOURS, key=lambda c: (c in reserved, c == _YELLOW)))
+    markers = itertools.cycle(sorted(MARKERS, key=lambda marker: marker in reserved))
+    looks = {name: _BUILT_IN.get(name) or (next(colours), next(markers), 0) for name in names}
+    taken: set[tuple[str, int]] = set()
+    made = {}
+    for label in sorted(algorithms, key=lambda a: (a not in _BUILT_IN, "screened" not in a, a)):
+        colour, marker, dash = looks[base_name(label)]
+        # The look that is nearest its own and still free in black and white.
+        shapes = itertools.product(marker + MARKERS, (0, 2, 1, 3, 4, 5, 6))
+        turns = ((shape, (dash + turn) % len(DASHES)) for shape, turn in shapes)
+        marker, dash = next((look for look in turns if look not in taken), (marker, dash))
+        taken.add((marker, dash))
+        index = algorithms.index(label)
+        stagger = (index + 0.5) / len(algorithms)
+        made[label] = Pen(label, f"algorithm-{index}", colour, DASHES[dash], marker, stagger)
+    return {label: made[label] for label in algorithms}

@@ -1,0 +1,137 @@
+"""The part of the report on one family of problems."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from harness.presentation import numbers
+from harness.presentation.chart import Chart
+from harness.presentation.table import Cell, Table, number, spread
+from harness.reporting.experiment_view import Family
+from harness.reporting.figures import convergence, dual_variable, solutions
+from harness.reporting.figures.phase_bars import phases_chart
+from harness.reporting.paper_claims import describe_rate
+from harness.reporting.ranking import ended_by_itself
+from harness.results import statistics
+from harness.results.identifiers import problem_id
+
+
+def _status(runs: pd.DataFrame) -> Cell:
+    text = numbers.tally(runs["status"])
+    if runs["status"].isin(["error", "refuted"]).any():
+        return Cell(text, flag="bad")
+    return Cell(text, flag="good" if runs["solved"].all() else "")
+
+
+def _rate(runs: pd.DataFrame) -> str:
+    kind = runs["rate_kind"].mode().iloc[0]
+    if not kind:
+        return numbers.MISSING
+    return describe_rate(kind, runs.loc[runs["rate_kind"] == kind, "rate"].median())
+
+
+def _time(runs: pd.DataFrame) -> Cell:
+    """The time to a solution. That of a run which was cut short is only its budget's."""
+    seconds = runs["seconds"].where(ended_by_itself(runs), np.inf).to_numpy(dtype=float)
+    cell = spread(statistics.quartiles(seconds), numbers.duration)
+    if cell.text == numbers.MISSING:
+        return cell._replace(note=f"stopped at {numbers.duration(runs['seconds'].median())}")
+    return cell
+
+
+def family_table(family: Family) -> Table:
+    table = Table(
+        "table",
+        "Medians over seeds and repeats, with the quartiles. Time is that to a solution. Jaccard "
+        "compares the atoms with the true sources, from which the optimum too may differ. A rate "
+        "is given where the residuals show a steady one.",
+        [
+            "algorithm",
+            "status",
+            *(title for title, _ in numbers.MEASURES.values()),
+            "gap",
+            "Jaccard",
+            "rate",
+        ],
+    )
+    for algorithm, runs in family.runs.groupby("algorithm", sort=False):
+        pen = family.view.pens[algorithm]
+        if (runs["status"] == "unsupported").all():
+            table.add(
+                algorithm,
+                _status(runs),
+                *[number(np.nan, numbers.count)] * 7,
+                numbers.MISSING,
+                pen=pen,
+            )
+            continue
+        table.add(
+            algorithm,
+            _status(runs),
+            _time(runs),
+            *(
+                spread(statistics.quartiles(runs[column].to_numpy(dtype=float)), show)
+                for column, (_, show) in numbers.MEASURES.items()
+                if column != "seconds"
+            ),
+            number(runs["gap"].dropna().median(), numbers.small)._replace(
+                note=numbers.kinds(runs["certificate"])
+            ),
+            number(runs["jaccard"].dropna().median(), numbers.figures),
+            _rate(runs),
+            pen=pen,
+        )
+    return table
+
+
+def family_notes(family: Family, pictured: bool) -> list[str]:
+    """What the problem is, and why any figure is missing."""
+    problems = list(dict.fromkeys(family.runs["problem"]))
+    references = [family.view.reference(problem) for problem in problems]
+    first, notes = references[0], []
+    if len(problems) > 1:
+        notes.append(
+            f"{len(problems)} seeds; the figures of single runs and solutions show {problems[0]}."
+        )
+    if first.found:
+        notes.append(
+            f"Dimension {first.dimension}, {numbers.plural(first.observations, 'observation')}, "
+            f"α = {first.alpha:.6g}. The reference {'optimum' if first.certified else 'solution'} "
+            f"has J = {first.objective:.15g} and {numbers.plural(first.atoms, 'atom')}, at a "
+            f"{first.certificate} gap of {numbers.small(first.gap)}."
+        )
+        if first.dimension > 2:
+            notes.append("The dual variable cannot be drawn in this many dimensions.")
+        if pictured and family.portrait is None:
+            name = family.view.files.path("portraits", problem_id(family.leader)).name
+            notes.append(f"portraits/{name} is missing or damaged, so the optimum is not drawn.")
+    if missing := [reference for reference in references if not reference.certified]:
+        notes.append(
+            f"No residuals for {numbers.plural(len(missing), 'problem')} "
+            f"without a certified reference: {missing[0].message or 'its gap is too large'}."
+        )
+    traces = [trace for group in family.traces.values() for trace in group]
+    if not traces:
+        notes.append("No run made a step, so there is no progress to draw.")
+    elif not missing and not any(np.any(trace.residual > trace.floor) for trace in traces):
+        notes.append("Every iterate is optimal to rounding, so there are no residuals to draw.")
+    if not pictured:
+        notes.append("To keep the page small, only the first problems have figures.")
+    return notes
+
+
+def family_charts(family: Family) -> Iterator[Chart]:
+    makers = [
+        convergence.threshold_chart,
+        convergence.inner_loop_chart,
+        phases_chart,
+        dual_variable.optimal_dual_chart,
+        dual_variable.intermediate_dual_chart,
+        solutions.cluster_chart,
+        solutions.fit_chart,
+    ]
+    if family.traces:
+        yield from convergence.residual_charts(family)
+        yield convergence.support_chart(family)
+    yield from filter(None, (make(family) for make in makers))

@@ -1,0 +1,1 @@
+"""The result folder: its records, writing, loading, comparing, statistics."""

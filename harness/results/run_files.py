@@ -1,0 +1,115 @@
+"""The files of a result folder that belong to one run or one problem; see docs/results.md."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from algorithms.running.driver import Progress
+from harness.files.csv_writing import to_csv
+from harness.files.output_folder import read_json, write_atomically
+from harness.files.typed_json import from_json, to_json
+from harness.results.identifiers import problem_id
+from harness.results.records import (
+    RUN_COLUMNS,
+    TRACE_COLUMNS,
+    DualPicture,
+    Portrait,
+    Reference,
+    RunRow,
+    StoredRun,
+)
+from problems import Measure
+
+T = TypeVar("T")
+_RUN_FILES = {"records": ".json", "traces": ".csv", "solutions": ".csv", "snapshots": ".json"}
+
+
+class RunFiles:
+    """Each reader gives None for a file that is missing or damaged."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def path(self, part: str, key: str) -> Path:
+        return self.folder / part / (Path(key).name + _RUN_FILES.get(part, ".json"))
+
+    def _read(self, kind: type[T], part: str, key: str) -> T | None:
+        try:
+            return from_json(kind, read_json(self.path(part, key)))
+        except ValueError:
+            return None
+
+    def reference(self, problem: str) -> Reference | None:
+        reference = self._read(Reference, "references", problem_id(problem))
+        return reference if reference and reference.problem == problem else None
+
+    def portrait(self, problem: str) -> Portrait | None:
+        return self._read(Portrait, "portraits", problem_id(problem))
+
+    def snapshot(self, run_id: str) -> DualPicture | None:
+        return self._read(DualPicture, "snapshots", run_id)
+
+    def record(self, run_id: str) -> StoredRun | None:
+        return self._read(StoredRun, "records", run_id)
+
+    def whole_record(self, run_id: str) -> StoredRun | None:
+        """A run's record, if the files that it lists are whole too."""
+        record = self.record(run_id)
+        return None if record is None or self.damaged_file(record) else record
+
+    def damaged_file(self, record: StoredRun) -> Path | None:
+        for part, size in record.sizes.items():
+            path = self.path(part, record.row.run_id)
+            if not path.is_file() or path.stat().st_size != size:
+                return path
+        return None
+
+    def save_reference(self, reference: Reference, portrait: Portrait | None) -> None:
+        key = problem_id(reference.problem)
+        if portrait:
+            write_atomically(self.path("portraits", key), to_json(portrait))
+        write_atomically(self.path("references", key), to_json(reference))
+
+    def save_run(
+        self,
+        fingerprint: str,
+        row: RunRow,
+        trace: list[Progress],
+        solution: Measure | None,
+        snapshot: DualPicture | None,
+    ) -> None:
+        """The record goes last: a run exists once its record does."""
+        reference = self.reference(row.problem) or Reference()
+        optimum = reference.objective if reference.certified else np.nan
+        if solution is None:
+            solution = Measure.zero(reference.dimension)
+        axes = [f"x{axis + 1}" for axis in range(solution.points.shape[1])]
+        atoms = np.column_stack([solution.points, solution.weights]).tolist()
+        steps = ([*step[:4], step.objective - optimum, *step[4:]] for step in trace)
+        files = {
+            "traces": to_csv(TRACE_COLUMNS, steps),
+            "solutions": to_csv([*axes, "weight"], atoms),
+        }
+        if snapshot:
+            files["snapshots"] = to_json(snapshot)
+        self.forget_run(row.run_id)
+        sizes = {
+            part: write_atomically(self.path(part, row.run_id), text)
+            for part, text in files.items()
+        }
+        if reference.certified and row.objective is not None:
+            row = replace(row, residual=row.objective - optimum)
+        record = StoredRun(fingerprint, sizes, row)
+        write_atomically(self.path("records", row.run_id), to_json(record))
+
+    def forget_run(self, run_id: str) -> None:
+        for part in _RUN_FILES:
+            self.path(part, run_id).unlink(missing_ok=True)
+
+
+def runs_csv(records: Iterable[StoredRun | None]) -> str:
+    rows = (record.row for record in records if record)
+    return to_csv(RUN_COLUMNS, ([getattr(row, name) for name in RUN_COLUMNS] for row in rows))

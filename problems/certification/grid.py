@@ -1,0 +1,86 @@
+"""The local maxima of |p| on a grid fitted to the kernel's length scale."""
+
+import itertools
+
+import numpy as np
+
+from problems.arrays import TINY, Array, Indices
+from problems.certification.ascent import Peaks
+from problems.problem import Problem
+
+_DENSITY = {1: 4, 2: 2, 3: 2}  # nodes to a length scale
+_MIN_NODES = {1: 96, 2: 32, 3: 12}
+
+
+class Grid:
+    """A tensor grid that resolves the kernel, and the kernel's cache for it."""
+
+    def __init__(self, problem: Problem, refinement: int = 1) -> None:
+        self._problem = problem
+        domain = problem.domain
+        counts = (
+            np.ceil(_DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale) + 1
+        )
+        fewest = np.where(domain.periodic, 8, _MIN_NODES[domain.dimension])
+        self.axes = domain.axes(refinement * np.maximum(counts, fewest))
+        self.spacing: Array = np.array([axis[1] - axis[0] for axis in self.axes])
+        self._scan = problem.kernel.scanner(self.axes)
+
+        # Heights are copied inside a frame of ghost nodes, so that neighbours are flat offsets.
+        self._framed = np.full([len(axis) + 2 for axis in self.axes], -np.inf)
+        self._strides = [stride // self._framed.itemsize for stride in self._framed.strides]
+        self._interior = (slice(1, -1),) * domain.dimension
+        self._wrapped = [np.moveaxis(self._framed, k, 0) for k in domain.periodic.nonzero()[0]]
+        self._shape, self._steps = np.array(self._framed.shape), np.array(self._strides)
+        moves = itertools.product((-1, 0, 1), repeat=domain.dimension)
+        diagonals = [self._steps @ move for move in moves if np.count_nonzero(move) > 1]
+        self._neighbours = np.array([*self._steps, *-self._steps, *diagonals])
+
+    def peaks(
+        self, residual: Array, level: float, share: float = 0.0, ridges: bool = False
+    ) -> Peaks:
+        """Estimates of the local maxima that may reach `level`, and `share` of the highest node.
+
+        Each is the vertex of the parabolas through a node and its neighbours. The highest node
+        always gives one. With `ridges`, so do nodes that only a diagonal neighbour beats.
+        """
+        problem, dual = self._problem, self._scan(residual)
+        self._framed[self._interior] = problem.height(dual)
+        for frame in self._wrapped:
+            frame[0], frame[-1] = frame[-2], frame[1]
+        flat = self._framed.ravel()
+        nodes = self._local_maxima(flat)
+        heights = flat[nodes]
+        top = np.maximum.reduce(heights)
+        falls = heights[:, None] - flat[nodes[:, None] + self._neighbours]
+        dimension = problem.domain.dimension
+        ahead, behind = falls[:, :dimension], falls[:, dimension : 2 * dimension]
+
+        # A parabola rises above its best node by at most an eighth of the two falls; allow half.
+        bends = ahead + behind
+        kept = heights + 0.5 * np.add.reduce(bends, axis=1) >= min(max(level, share * top), top)
+        if dimension > 1 and not ridges:
+            kept &= np.minimum.reduce(falls, axis=1) >= 0
+        tilts = np.where(bends < np.inf, behind, 0.0) - np.where(bends < np.inf, ahead, 0.0)
+        offsets = tilts / (2 * bends + TINY)
+        heights = (heights + 0.25 * np.vecdot(tilts, offsets))[kept]
+        places = nodes[kept, None] // self._steps % self._shape - 1
+        points = problem.domain.project(
+            problem.domain.lower + (places + offsets[kept]) * self.spacing
+        )
+        return Peaks(points, problem.signs(dual[tuple(places.T)]) * heights)
+
+    def _local_maxima(self, flat: Array) -> Indices:
+        """Flat indices of the nodes that no neighbour along an axis beats."""
+        start, stop = self._strides[0], len(flat) - self._strides[0]
+        core = flat[start:stop]
+        best = np.ones(len(core), dtype=bool)
+        for stride in self._strides:
+            best &= core > flat[start + stride : stop + stride]
+            best &= core >= flat[start - stride : stop - stride]
+        nodes: Indices = best.nonzero()[0] + start
+        if self._wrapped:
+            places = nodes[:, None] // self._steps % self._shape
+            nodes = nodes[((places > 0) & (places + 1 < self._shape)).all(axis=1)]
+        # On a periodic plateau no node stands out.
+        return nodes if len(nodes) else np.array([sum(self._strides)])

@@ -1,0 +1,165 @@
+"""The symmetric matrices of Newton steps: dense, or banded where atoms interact locally.
+
+Unknowns are ordered atom by atom, k for each: the weight alone, or the weight and the position.
+Unknowns that are held fixed are taken out by products with a mask, which is faster than indexing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+
+from problems.arrays import Array, Indices, Mask
+
+Solver = Callable[[Array], Array]
+
+
+class Gram(Protocol):
+    def diagonal(self) -> Array: ...
+
+    def dense(self) -> Array: ...
+
+    def times(self, vector: Array) -> Array: ...
+
+    def plus_blocks(self, blocks: Array) -> "Gram":
+        """Add a (k, k) block for each atom along the diagonal."""
+
+    def minus_outer(self, factor: Array) -> "Gram":
+        """Subtract `factor @ factor.T`, which has low rank."""
+
+    def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
+        """A solver for the matrix plus diag(shift), or None if that is not positive definite.
+
+        Unknowns that are not `free` are left out of the system and come back as zero.
+        """
+
+
+class DenseGram:
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+
+    def diagonal(self) -> Array:
+        return self._matrix.diagonal()
+
+    def dense(self) -> Array:
+        return self._matrix
+
+    def times(self, vector: Array) -> Array:
+        return self._matrix @ vector
+
+    def plus_blocks(self, blocks: Array) -> Gram:
+        count, size, _ = blocks.shape
+        matrix = self._matrix.copy()
+        np.einsum("iaib->iab", matrix.reshape(count, size, count, size))[...] += blocks
+        return DenseGram(matrix)
+
+    def minus_outer(self, factor: Array) -> Gram:
+        matrix = self._matrix - factor @ factor.T
+        np.fill_diagonal(matrix, np.abs(matrix.diagonal()))  # rounding may have left one negative
+        return DenseGram(matrix)
+
+    def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
+        if free is None:
+            matrix = self._matrix.copy()
+        else:
+            matrix, shift = self._matrix * (free[:, None] & free), np.where(free, shift, 1.0)
+        matrix.ravel()[:: len(matrix) + 1] += shift
+        # LAPACK is called directly: SciPy's wrappers cost more than a small factorisation.
+        cholesky, failed = lapack.dpotrf(matrix.T, 1, 0, 1)
+        if failed:
+            return None
+
+        def solve(vector: Array) -> Array:
+            solution: Array = lapack.dpotrs(cholesky, vector if free is None else vector * free, 1)[
+                0
+            ]
+            return solution
+
+        return solve
+
+
+@dataclass(frozen=True)
+class BandedGram:
+    """Blocks for the pairs of atoms that overlap, less a term of low rank.
+
+    `rank` is each atom's place in an order that keeps overlapping atoms close. `own` (n, k, k) are
+    the diagonal blocks, and `shared` (pairs, k, k) couple atoms `first` to the later `second`.
+    """
+
+    rank: Indices
+    own: Array
+    first: Indices
+    second: Indices
+    shared: Array
+    outer: Array | None = None
+
+    def diagonal(self) -> Array:
+        diagonal: Array = self.own.diagonal(axis1=1, axis2=2).ravel()
+        return diagonal if self.outer is None else np.abs(diagonal - (self.outer**2).sum(axis=1))
+
+    def dense(self) -> Array:
+        count, size, _ = self.own.shape
+        matrix, atoms = np.zeros((count, size, count, size)), np.arange(count)
+        matrix[atoms, :, atoms] = self.own
+        matrix[self.first, :, self.second] = self.shared
+        matrix[self.second, :, self.first] = self.shared.transpose(0, 2, 1)
+        square = matrix.reshape(count * size, count * size)
+        return square if self.outer is None else square - self.outer @ self.outer.T
+
+    def times(self, vector: Array) -> Array:
+        parts = vector.reshape(len(self.own), -1)
+        product: Array = np.einsum("nab,nb->na", self.own, parts)
+        np.add.at(product, self.first, np.einsum("nab,nb->na", self.shared, parts[self.second]))
+        np.add.at(product, self.second, np.einsum("nab,na->nb", self.shared, parts[self.first]))
+        return product.ravel() - (0.0 if self.outer is None else self.outer @ (vector @ self.outer))
+
+    def plus_blocks(self, blocks: Array) -> Gram:
+        return replace(self, own=self.own + blocks)
+
+    def minus_outer(self, factor: Array) -> Gram:
+        return replace(
+            self, outer=factor if self.outer is None else np.hstack([self.outer, factor])
+        )
+
+    def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
+        count, size, _ = self.own.shape
+        kept = np.ones(count * size, dtype=bool) if free is None else free
+        place = (self.rank[:, None] * size + np.arange(size)).ravel()
+        band = self._band(place.reshape(count, size), kept.reshape(count, size))
+        band[place, 0] += np.where(kept, shift, 1.0)
+        cholesky, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        if failed:
+            return None
+
+        def solve(vectors: Array) -> Array:
+            ordered = np.empty_like(vectors)
+            ordered[place] = (vectors.T * kept).T
+            solution: Array = lapack.dpbtrs(cholesky, ordered, lower=1)[0][place]
+            return solution
+
+        return solve if self.outer is None else _downdated(solve, self.outer)
+
+    def _band(self, place: Indices, kept: Mask) -> Array:
+        """Entry (i, j) is the matrix's (i + j, i), with the atoms in the order of `rank`."""
+        size = place.shape[1]
+        reach = int((self.rank[self.second] - self.rank[self.first]).max(initial=0))
+        band = np.zeros((place.size, (reach + 1) * size))
+        upper, lower = np.triu_indices(size)
+        band[place[:, upper], lower - upper] = (
+            self.own[:, upper, lower] * kept[:, upper] * kept[:, lower]
+        )
+        rows, columns = place[self.first][:, :, None], place[self.second][:, None, :]
+        both_kept = kept[self.first][:, :, None] & kept[self.second][:, None, :]
+        band[rows, columns - rows] = self.shared * both_kept
+        return band
+
+
+def _downdated(solve: Solver, outer: Array) -> Solver | None:
+    """Woodbury's formula for the inverse of A - outer outer^T, given that of A."""
+    solved = solve(outer)
+    inner = DenseGram(-outer.T @ solved).factor(np.ones(outer.shape[1]))
+    if inner is None:
+        return None
+    return lambda vector: solve(vector) + solved @ inner(vector @ solved)

@@ -1,0 +1,212 @@
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from shared import MISBEHAVING
+
+import algorithms
+import harness
+import problems
+from algorithms.running.solving import CATALOGUE
+from harness.reporting import ranking
+from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.line_styles import pens
+from harness.reporting.page import write_report
+from harness.reporting.paper_claims import verdicts
+
+HOSTILE = "=<img src=x onerror=alert(1)> $a_1^$ \\input{x} & 100% ../#é中"
+QUICK = {"tol": 1e-12, "max_iterations": 200, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    methods = ["pdap", "lpdap", "nlgcg", f"{MISBEHAVING}:Raises"]
+    cases = ["heat", "smlm[size=16,emitters=3,seed=0..1]"]
+    return harness.run(
+        problems=cases, algorithms=methods, out=tmp_path_factory.mktemp("r"), **QUICK
+    )
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    methods = {HOSTILE: algorithms.get("auto"), "_hidden": algorithms.get("pdap")}
+    folder = tmp_path_factory.mktemp("h")
+    results = harness.run(
+        problems={HOSTILE: problems.get("laplace")}, algorithms=methods, out=folder, report=False
+    )
+    write_report(results, export=True)
+    return results
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        pytest.skip("no Chromium on PATH")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+def opened(browser, results, width=1400):
+    """The page, and a list that collects its console messages, errors, dialogs and requests."""
+    page, events = browser.new_page(viewport={"width": width, "height": 900}), []
+    address = (results.folder / "index.html").as_uri()
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, events.append)
+    page.on("request", lambda request: request.url == address or events.append(request.url))
+    page.goto(address)
+    return page, events
+
+
+def test_the_page_fetches_nothing_sorts_and_hides(browser, results):
+    page, events = opened(browser, results)
+    table = page.locator(".problem table").first
+    for descending in (False, True):
+        table.get_by_role("button", name="lazy calls").click()
+        calls = [int(text) for text in table.locator("td:nth-child(5)").all_inner_texts()]
+        assert calls == sorted(calls, reverse=descending)
+        assert len(set(calls)) == 3
+
+    def shown(tag):
+        marks = page.locator(f"svg .{tag}")
+        return marks.evaluate_all(
+            "marks => marks.filter(m => getComputedStyle(m).display != 'none').length"
+        )
+
+    others, before = shown("algorithm-0"), shown("algorithm-1")
+    page.locator(".switches").get_by_label("lpdap").uncheck()
+    assert (shown("algorithm-0"), shown("algorithm-1")) == (others, 0)
+    page.locator(".switches").get_by_label("lpdap").check()
+    assert shown("algorithm-1") == before > 10
+    assert events == []
+
+
+@pytest.mark.parametrize("width", [400, 1400])
+def test_nothing_is_clipped(browser, results, width):
+    page, _ = opened(browser, results, width)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    clipped = page.locator("[role=img] text").evaluate_all(
+        """texts => texts.filter(text => {
+            const [a, b] = [text, text.ownerSVGElement].map(node => node.getBoundingClientRect());
+            const out = [b.left - a.left, a.right - b.right, b.top - a.top, a.bottom - b.bottom];
+            return Math.max(...out) > 1;
+        }).map(text => text.textContent)"""
+    )
+    assert clipped == []
+
+
+def test_users_text_stays_text_in_the_browser(browser, hostile):
+    page, events = opened(browser, hostile)
+    assert page.locator("img").count() == 0
+    assert page.locator(".problem h3").inner_text() == HOSTILE
+    assert events == []
+
+
+def test_users_text_stays_text_in_files(hostile):
+    assert hostile.runs["algorithm"][0] == HOSTILE
+    for name in ("runs.csv", "summary.csv"):
+        assert f"'{HOSTILE}" in pd.read_csv(hostile.folder / name)["algorithm"].tolist()
+    assert all(re.fullmatch(r"[a-z0-9_.-]+", path.name) for path in hostile.folder.rglob("*"))
+    exported = {path.name for path in (hostile.folder / "export").iterdir()}
+    figures = (hostile.folder / "index.html").read_text().count("<figure>")
+    assert [sum(name.endswith(form) for name in exported) for form in ("pdf", "svg")] == [
+        figures
+    ] * 2
+    latex = (hostile.folder / "export" / "ranking.tex").read_text()
+    assert r"\$a\_1\textasciicircum{}\$ \textbackslash{}input\{x\} \& 100\%" in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex on PATH")
+def test_the_exported_tables_compile(hostile, tmp_path):
+    tables = "\n\n".join(path.read_text() for path in hostile.folder.glob("export/*.tex"))
+    (tmp_path / "t.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{tables}\end{{document}}"
+    )
+    compiled = subprocess.run(
+        ["pdflatex", "-interaction=batchmode", "-halt-on-error", "t"], cwd=tmp_path
+    )
+    assert compiled.returncode == 0
+
+
+def test_every_figure_of_the_paper_is_there_and_seeds_share_a_section(results):
+    page = (results.folder / "index.html").read_text()
+    assert page.count('class="problem"') == 2
+    titles = re.findall("<h4>(.*?)</h4>", page)
+    assert len(set(titles)) == 16
+    assert len(titles) == 5 + 2 * 11
+    assert "rounding floor" in page
+    assert "&lt;b&gt;broke&lt;/b&gt;" in page
+    assert "python -m harness run --problems heat" in page
+
+
+def test_the_summary_charges_failures(results):
+    runs = results.runs[results.runs["algorithm"].isin(["pdap", "nlgcg"])]
+    made_up = runs.assign(
+        seconds=[0.001, 0.003, 0.007, 0.003, 5.0, 0.003],
+        status=["solved", "solved", "solved", "solved", "refuted", "solved"],
+    )
+    manifest = results.manifest | {
+        "experiment": results.manifest["experiment"] | {"timeout": 0.031}
+    }
+    best, worst = ranking.summary(
+        ExperimentView(replace(results, runs=made_up, manifest=manifest))
+    ).itertuples()
+    assert (best.algorithm, best.mean_seconds, best.share_fastest) == (
+        "nlgcg",
+        pytest.approx(0.003),
+        2 / 3,
+    )
+    assert worst.mean_seconds == pytest.approx(0.007)  # (2 8 32)^(1/3) - 1 ms
+    assert (worst.share_solved, worst.share_refuted) == (2 / 3, 1 / 3)
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(3.0, "holds"), (0.8, "does not hold")])
+def test_claims_are_computed_from_the_runs(results, ratio, verdict):
+    runs = results.runs.assign(
+        seconds=results.runs["algorithm"].map({"pdap": ratio, "lpdap": 1.0}),
+        algorithm=results.runs["algorithm"] + "[search=multistart]",
+    )
+    rows = verdicts(ExperimentView(replace(results, runs=runs))).claims.rows
+    found = {row.cells[1].text: row.cells[-1].text for row in rows}
+    assert found["LPDAP's speed-up over PDAP"] == verdict
+    assert (
+        found["PDAP rate"] == found["NLGCG's last steps"] == found["NLGCG's final atoms"] == "holds"
+    )
+
+
+def test_a_report_needs_only_its_folder_even_of_failures_alone(command, tmp_path):
+    shutil.copy(MISBEHAVING, "gone.py")
+    cases = (
+        "--problems",
+        "heat",
+        "gone.py:unbuildable",
+        "--algorithms",
+        "gone.py:Crashes",
+        "gone.py:Declines",
+    )
+    command("run", *cases, "--no-report", "--out", "o")
+    (tmp_path / "gone.py").unlink()
+    (tmp_path / "o").rename(tmp_path / "moved")
+    assert command("report", "moved")[0] == 0
+    page = (tmp_path / "moved" / "index.html").read_text()
+    for words in ("No run was solved", "SIGSEGV", "no such instrument", "No run made a step"):
+        assert words in page
+
+
+def test_no_two_algorithms_look_alike_even_in_black_and_white():
+    labels = [
+        "pdap",
+        "pdap[search=multistart]",
+        *(name for name in CATALOGUE.built_in if name != "pdap"),
+        *(f"mine.py:M{index}" for index in range(25)),
+    ]
+    assert len({(pen.marker, pen.dashes) for pen in pens(labels).values()}) == len(labels)
+    assert pens(labels)["pdap"].line | {"gid": ""} == pens(["sfw", "pdap"])["pdap"].line | {
+        "gid": ""
+    }
