@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle, first_threshold, lgcg_step
+from algorithms.parts.oracle import Oracle, lgcg_step
 from algorithms.protocol import Step
 from problems import Problem
 
@@ -17,7 +18,7 @@ class LGCG(PaperMethod):
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
         u = Iterate.zero(problem)
-        threshold = first_threshold(u)
+        threshold = inf  # no direction meets it, so the first call is exact and sets it
         while True:
             move, call, threshold = lgcg_step(u, threshold, oracle, constants)
             yield oracle.step(u, call.gap, "outer", threshold)

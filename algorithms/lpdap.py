@@ -24,9 +24,11 @@ class LPDAP(PaperMethod):
         while True:
             u, weights_gap = coefficient_step(u, accuracy)
             local_move, improved = lsi_step(u, constants)
-            global_move, call, threshold = lgcg_step(u, threshold, oracle, constants, improved)
+            global_move, call, new_threshold = lgcg_step(u, threshold, oracle, constants, improved)
             # Weights that missed their accuracy are at the rounding floor: asking again is futile.
             recompute = call.promise / 2 < weights_gap <= accuracy and not call.closes(tol)
+            if not recompute:
+                threshold = new_threshold
             yield oracle.step(u, call.gap, "recompute" if recompute else "outer", threshold)
             if call.closes(tol):
                 return

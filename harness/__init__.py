@@ -3,7 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from harness.execution.availability import require_unix
 from harness.fitting.reading.file_problem import file
 from problems.instances import CATALOGUE
 
@@ -28,6 +27,4 @@ def __getattr__(name: str) -> Any:
     # Imported on demand: the processes that run algorithms stay small without pandas.
     if name not in _HOMES:
         raise AttributeError(f"module 'harness' has no attribute {name!r}")
-    if name == "run":
-        require_unix()
     return getattr(importlib.import_module(f"harness.{_HOMES[name]}"), name)

@@ -6,7 +6,7 @@ from problems.constants import Constants
 from problems.domain import Domain
 from problems.instances import get
 from problems.kernels.base import Kernel
-from problems.loss import Loss, PseudoHuberLoss, SquaredLoss
+from problems.loss import Loss, PoissonLoss, PseudoHuberLoss, SquaredLoss
 from problems.measure import Measure
 from problems.measured.building import from_arrays
 from problems.measured.components import components
@@ -20,6 +20,7 @@ __all__ = [
     "Kernel",
     "Loss",
     "Measure",
+    "PoissonLoss",
     "Problem",
     "PseudoHuberLoss",
     "SquaredLoss",

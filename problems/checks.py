@@ -70,3 +70,20 @@ def finite_array(name: str, values: ArrayLike) -> Array:
         index = int(np.flatnonzero(~np.isfinite(array))[0])
         raise InputError(f"{name} must be finite, but entry {index} is {array.flat[index]}")
     return array
+
+
+def single_precision(what: str, sign: str) -> InputError:
+    return InputError(
+        f"{what} works in single precision ({sign}), whose rounding is far over any tolerance "
+        "of a gap; compute it in float64 throughout"
+    )
+
+
+def require_double(what: str, *arrays: Array) -> None:
+    for array in arrays:
+        if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+            raise single_precision(what, f"it gives {array.dtype}")
+
+
+def not_finite(point: Array) -> str:
+    return f"the kernel or its derivatives are not finite at {point.tolist()}"

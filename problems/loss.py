@@ -1,12 +1,15 @@
 """The smooth convex term F."""
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from problems.arrays import Array
-from problems.checks import require_positive
+from problems.checks import InputError, finite_array, require_positive
 
 Curvature = float | Array
 """A Hessian of F: a multiple of the identity, a diagonal (m,) or a matrix (m, m)."""
@@ -18,11 +21,30 @@ class Loss(ABC):
     lipschitz: float = 1.0
     quadratic: bool = False
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # An inherited conjugate belongs to the parent's function, and would prove a falsehood.
+        owners = [vars(base) for base in cls.__mro__]
+        nearest = next(own for own in owners if own.keys() & {"value", "gradient", "conjugate"})
+        if "conjugate" not in nearest:
+            cls.conjugate = Loss.conjugate  # type: ignore[method-assign]
+
     @abstractmethod
     def value(self, prediction: Array, data: Array) -> float: ...
 
     @abstractmethod
     def gradient(self, prediction: Array, data: Array) -> Array: ...
+
+    def conjugate(self, slope: Array, data: Array) -> float | None:
+        """F*(slope), the supremum over y of <slope, y> - F(y), which may be infinite.
+
+        With it, certificates also use the Fenchel gap. None, the default, means unknown.
+        """
+        return None
+
+    def prepared_for(self, data: Array, stays_nonnegative: bool) -> "Loss":
+        """The loss as a problem holds it. `stays_nonnegative` says that K u >= 0 for every u."""
+        return self
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         """By central differences of the gradient, unless overridden."""
@@ -45,6 +67,11 @@ class Loss(ABC):
         return self.value(moved, data) - value - float(slope @ change)
 
 
+def conjugate_of(loss: Loss, slope: Array, data: Array) -> float | None:
+    """A loss need not derive from Loss, and then has no conjugate."""
+    return loss.conjugate(slope, data) if isinstance(loss, Loss) else None
+
+
 @dataclass(frozen=True)
 class SquaredLoss(Loss):
     """Half the squared distance to the data."""
@@ -57,6 +84,9 @@ class SquaredLoss(Loss):
 
     def gradient(self, prediction: Array, data: Array) -> Array:
         return prediction - data
+
+    def conjugate(self, slope: Array, data: Array) -> float:
+        return float(slope.dot(0.5 * slope + data))
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         return 1.0
@@ -88,3 +118,90 @@ class PseudoHuberLoss(Loss):
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         return self._stretch(prediction - data) ** -3
+
+    def conjugate(self, slope: Array, data: Array) -> float:
+        if np.abs(slope).max() > self.delta:
+            return np.inf
+        squares = slope * slope
+        bend = squares / (1 + np.sqrt(np.maximum(1 - squares / self.delta**2, 0)))
+        return float(slope.dot(data) + bend.sum())
+
+
+def _log_excess(ratio: Array, step: Array) -> Array:
+    """step - log(ratio) for ratio = 1 + step, by its series where the two would cancel."""
+    near = np.abs(step) < 0.01
+    z = np.where(near, step, 0.0)
+    series = z * z * np.polyval([(-1) ** k / k for k in range(9, 1, -1)], z)
+    return np.where(near, series, step - np.log(ratio))
+
+
+class PoissonLoss(Loss):
+    """For counts d of the means r = K u + background: the divergence, sum(r - d + d log(d / r)).
+
+    `background` is one number above 0, or one for each count. Under a millionth of the background
+    and of its count, a mean's term goes on as a parabola, so that trial steps stay finite.
+    """
+
+    def __init__(self, background: ArrayLike) -> None:
+        self.background = finite_array("background", background).ravel()
+        if not self.background.size or self.background.min() <= 0:
+            raise InputError(
+                "background must be above 0, or the loss of the zero measure is infinite"
+            )
+
+    def __repr__(self) -> str:
+        return f"PoissonLoss({self.background.squeeze().tolist()})"
+
+    def prepared_for(self, data: Array, stays_nonnegative: bool) -> Loss:
+        if self.background.size not in (1, len(data)):
+            raise InputError(f"there are {self.background.size} backgrounds for {len(data)} counts")
+        if data.min() < 0:
+            raise InputError(
+                f"counts cannot be negative, but entry {data.argmin()} is {data.min():g}"
+            )
+        if not stays_nonnegative and not data.all():
+            raise InputError(
+                "with counts of zero, PoissonLoss needs means that cannot turn negative: "
+                "a kernel that is not negative, and nonnegative=True"
+            )
+        least = self.background if stays_nonnegative else np.minimum(self.background, data)
+        prepared = copy.copy(self)
+        prepared.lipschitz = float(np.max(data / least**2)) or 1.0
+        return prepared
+
+    def _means(self, prediction: Array, data: Array) -> tuple[Array, Array]:
+        """The means, held at the start of the parabola, and how far under it they are."""
+        means = prediction + self.background
+        held = np.maximum(
+            means, 1e-6 * np.minimum(self.background, np.where(data > 0, data, np.inf))
+        )
+        return held, means - held
+
+    def value(self, prediction: Array, data: Array) -> float:
+        means, under = self._means(prediction, data)
+        counts = np.where(data > 0, data, 1.0)
+        terms = np.where(
+            data > 0, data * _log_excess(means / counts, (means - data) / counts), means
+        )
+        return float(terms.sum() + under.dot(1 - data / means * (1 - 0.5 * under / means)))
+
+    def gradient(self, prediction: Array, data: Array) -> Array:
+        means, under = self._means(prediction, data)
+        return (means - data + data * under / means) / means
+
+    def hessian(self, prediction: Array, data: Array) -> Curvature:
+        return data / self._means(prediction, data)[0] ** 2
+
+    def bregman(self, prediction: Array, change: Array, data: Array) -> float:
+        (means, under), (moved, moved_under) = (
+            self._means(y, data) for y in (prediction, prediction + change)
+        )
+        if data.dot(under + moved_under):
+            return super().bregman(prediction, change, data)
+        return float(data.dot(_log_excess(moved / means, change / means)))
+
+    def conjugate(self, slope: Array, data: Array) -> float:
+        counted = data > 0
+        if slope.max() > 1 or (slope[counted] == 1).any():
+            return np.inf
+        return float(-np.sum(slope * self.background) - data[counted] @ np.log1p(-slope[counted]))

@@ -14,6 +14,7 @@ from problems.domain import MAX_GRID_DIMENSION, Domain
 from problems.kernels.base import FunctionKernel, Kernel
 from problems.loss import Loss, SquaredLoss
 from problems.measure import Measure
+from problems.premises import least_prediction, require_sound_loss
 
 RELATIVE_TOLERANCE = 1e-12
 
@@ -64,11 +65,12 @@ class Problem:
         observed.flags.writeable = False
         if len(observed) != kernel.size:
             raise InputError(f"the kernel gives {kernel.size} values but data has {len(observed)}")
-        loss = loss or SquaredLoss()
-        with np.errstate(over="ignore"):
-            at_zero = loss.value(np.zeros(kernel.size), observed)
-        if not 0 <= at_zero < np.inf:
-            raise InputError(f"the loss at zero must be finite and not negative, not {at_zero}")
+        loss, zero = loss or SquaredLoss(), np.zeros(kernel.size)
+        floor = least_prediction(kernel, loss, nonnegative)
+        if isinstance(loss, Loss):
+            loss = loss.prepared_for(observed, floor == 0)
+        require_sound_loss(loss, observed, zero, floor)
+        at_zero = float(loss.value(zero, observed))
         vars(self).update(
             kernel=kernel,
             domain=domain,

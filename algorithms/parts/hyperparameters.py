@@ -15,20 +15,27 @@ PROBES = 24
 
 @dataclass(frozen=True, kw_only=True)
 class PaperMethod(Constants):
-    """The parameters that the five methods of the paper share."""
+    """The parameters that the five methods of the paper share.
+
+    After a lazy call, the step is M epsilon / C for the `lazy_step` "threshold", as the paper lists
+    it, and phi / C for "promise", as its authors' code has it.
+    """
 
     search: str = "screened"
+    lazy_step: str = "threshold"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("search", self.search, SEARCHES)
+        require_choice("lazy_step", self.lazy_step, ("threshold", "promise"))
 
 
 class Hyperparameters:
     """Estimates keep the proportions of the paper's `heat`, in the units of the problem at hand."""
 
-    def __init__(self, problem: Problem, overrides: Constants) -> None:
-        given = problem.constants.given() | overrides.given()
+    def __init__(self, problem: Problem, method: PaperMethod) -> None:
+        self.steps_by_promise = method.lazy_step == "promise"
+        given = problem.constants.given() | method.given()
         length = float(problem.kernel.length_scale.min())
         self.unit: Array = problem.kernel.length_scale / length  # balls follow the kernel's shape
         if not {"kernel_bound", "slope_bound"} <= given.keys():

@@ -8,6 +8,7 @@ import numpy as np
 from problems import Measure, Problem
 from problems.arrays import EPSILON, Array, Mask
 from problems.kernels.base import Columns
+from problems.premises import ROUNDING, negative_loss
 
 
 class Iterate:
@@ -48,7 +49,10 @@ class Iterate:
         self.prediction: Array = prediction
         self.residual: Array = -problem.loss.gradient(prediction, problem.data)
         self.mass = float(np.add.reduce(np.abs(weights)))
-        self.objective = problem.loss.value(prediction, problem.data) + problem.alpha * self.mass
+        misfit = problem.loss.value(prediction, problem.data)
+        if misfit < 0 and misfit < -ROUNDING * problem.zero_objective:
+            raise negative_loss(misfit)
+        self.objective = misfit + problem.alpha * self.mass
         self.mass_bound = self.objective / problem.alpha  # the paper's dynamic M
 
     @classmethod

@@ -78,7 +78,7 @@ def lgcg_step(
     """The step, the call behind it, and the next threshold."""
     call = oracle.call(u, threshold, hints)
     if call.gap is None:
-        decrease = u.mass_bound * threshold
+        decrease = call.promise if constants.steps_by_promise else u.mass_bound * threshold
     else:
         decrease = call.gap
         threshold = call.gap / (2 * u.mass_bound) if call.gap > 0 else 0.0

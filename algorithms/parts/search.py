@@ -15,7 +15,7 @@ from algorithms.protocol import Unsupported
 from problems import Problem
 from problems.arrays import Array, mesh, solve_each, split_jets
 from problems.certification.ascent import Peaks, ascend, hold_bounds
-from problems.certification.branch_and_bound import bound_supremum
+from problems.certification.branch_and_bound import NoProof, bound_supremum
 from problems.certification.grid import Grid
 from problems.domain import MAX_GRID_DIMENSION
 
@@ -213,9 +213,10 @@ class Certified:
         problem, precision = self._problem, precision_for(u, self._tol)
         if found := _lazy_among(problem, hints, level):
             return found
-        supremum = bound_supremum(problem, u.residual, precision, problem.alpha, enough=level)
-        if supremum is None:
-            raise Unsupported("the certified search needs a kernel with a third-derivative bound")
+        try:
+            supremum = bound_supremum(problem, u.residual, precision, problem.alpha, enough=level)
+        except NoProof as obstacle:
+            raise Unsupported(f"the certified search needs a proof, but {obstacle}") from obstacle
         return highest(problem, Peaks(supremum.point[None], np.array([supremum.dual])))
 
 

@@ -16,6 +16,7 @@ from problems.domain import MAX_GRID_DIMENSION
 
 DENSITY = {1: 10, 2: 4, 3: 2}  # nodes to a length scale
 MIN_NODES = {1: 256, 2: 48, 3: 16}
+RELAXATION = 0.9
 
 
 class _GridOperator:
@@ -64,7 +65,7 @@ class GridFISTA:
         weights: Array = np.zeros(len(grid.nodes))
         prediction: Array = np.zeros(problem.kernel.size)
         ahead, predicted_ahead = weights, prediction
-        momentum, lipschitz = 1.0, 0.0
+        momentum, lipschitz, relaxation = 1.0, 0.0, _relaxation(problem)
         for update in count():
             if update % self.updates == 0:
                 used = weights != 0
@@ -72,7 +73,7 @@ class GridFISTA:
                 if _grid_gap(problem, grid, weights, prediction) <= tol:
                     return  # optimal on the grid, which is no claim about the continuum
             new, predicted, lipschitz = _proximal_step(
-                problem, grid, ahead, predicted_ahead, lipschitz
+                problem, grid, ahead, predicted_ahead, relaxation * lipschitz
             )
             if (ahead - new) @ (new - weights) > 0:  # momentum points uphill
                 momentum = 1.0
@@ -81,6 +82,13 @@ class GridFISTA:
             ahead = new + push * (new - weights)
             predicted_ahead = predicted + push * (predicted - prediction)
             weights, prediction = new, predicted
+
+
+def _relaxation(problem: Problem) -> float:
+    """Steps may grow again where the loss is far flatter at the data than at its worst."""
+    loss, data = problem.loss, problem.data
+    bend = loss.bregman(data, 1e-3 * data, data)
+    return RELAXATION if bend < 0.05e-6 * loss.lipschitz * (data @ data) else 1.0
 
 
 def _grid_gap(problem: Problem, grid: _GridOperator, weights: Array, prediction: Array) -> float:

@@ -41,6 +41,10 @@ class CountingKernel(Kernel):
         self.evaluations += len(points)
         return self._kernel.adjoint(vector, points, derivatives)
 
+    def exact_adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        self.evaluations += len(points)
+        return self._kernel.exact_adjoint(vector, points, derivatives)
+
     def scanner(self, axes: Axes) -> Scanner:
         scan, nodes = self._kernel.scanner(axes), math.prod(map(len, axes))
 

@@ -39,15 +39,31 @@ class Progress(NamedTuple):
     sliding_seconds: float
 
 
+def certifies(certificate: Certificate, tol: float) -> bool:
+    return bool(certificate.gap <= SLACK_FACTOR * tol and certificate.rounding <= tol)
+
+
+def under_rounding(tol: float, rounding: float) -> str:
+    """Why a tolerance cannot be certified, if that is so."""
+    if tol >= rounding:
+        return ""
+    return (
+        f"the tolerance {tol:.2g} is under the rounding floor of the gap, about {rounding:.1g}; "
+        "ask for a larger one"
+    )
+
+
 def verdict(ending: Ending, certificate: Certificate | None, tol: float) -> Status:
     """The status of a run from how it ended and the certificate of its last iterate."""
     if ending == "error" or ending == "unsupported":
         return ending
-    if certificate is not None and certificate.gap <= SLACK_FACTOR * tol:
+    if certificate is not None and certifies(certificate, tol):
         return "solved"
     if ending != "claimed":
         return ending
-    shown_wrong = certificate is not None and certificate.gap_at_point > SLACK_FACTOR * tol
+    shown_wrong = certificate is not None and (
+        certificate.gap_at_point > SLACK_FACTOR * max(tol, certificate.rounding)
+    )
     return "refuted" if shown_wrong else "stalled"
 
 

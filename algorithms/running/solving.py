@@ -16,9 +16,10 @@ from algorithms.rivals.adaptive_grid import AdaptiveGrid
 from algorithms.rivals.cpgd import CPGD
 from algorithms.rivals.grid_fista import GridFISTA
 from algorithms.rivals.sfw import SFW
-from algorithms.running.driver import MAX_ITERATIONS, Result, Run
+from algorithms.running.driver import MAX_ITERATIONS, Result, Run, under_rounding
 from problems import InputError, Measure, Problem
 from problems.catalogue import Catalogue
+from problems.certification.certificate import rounding_floor
 from problems.specification import parse
 
 CATALOGUE = Catalogue(
@@ -68,7 +69,8 @@ def solve(
         method = replace(method, start=start)
     run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
     trace = tuple(run)
-    return Result(problem, run.measure, run.tol, run.seconds, trace, run.ending, run.message)
+    message = run.message or under_rounding(run.tol, rounding_floor(problem, run.measure))
+    return Result(problem, run.measure, run.tol, run.seconds, trace, run.ending, message)
 
 
 def solve_path(problem: Problem, alphas: Iterable[float], tol: float | None = None) -> list[Result]:
@@ -107,4 +109,6 @@ def reference(problem: Problem, tol: float | None = None, timeout: float | None 
     tol = min(tol or problem.tolerance, problem.tolerance)
     first = resume_until_certified(solve(problem, tol=tol, timeout=timeout), timeout)
     polished = solve(problem, tol=REFERENCE_SHARE * tol, start=first.measure, timeout=timeout)
-    return replace(polished, tol=tol) if polished.gap < first.gap else first
+    if polished.gap < first.gap:
+        return replace(polished, tol=tol, message=first.message)
+    return first

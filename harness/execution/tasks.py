@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from algorithms.running.driver import Ending, Progress, verdict
+from algorithms.running.driver import Ending, Progress, under_rounding, verdict
 from harness.execution import trial as child
 from harness.execution.entries import unpack
 from harness.execution.sandbox import Sandbox
@@ -132,7 +132,7 @@ def _judged_row(row: RunRow, limits: Limits, ran: Outcome, judged: Outcome) -> R
             f"at {certificate.point.round(6).tolist()}"
         )
     elif status != "solved" and not message:
-        message = {
+        message = under_rounding(tol, certificate.rounding) or {
             "budget": f"out of iterations after {limits.max_iterations}",
             "timeout": f"out of time after {limits.timeout:g} s",
             "claimed": "its claim to be done could be neither confirmed nor refuted",

@@ -10,7 +10,7 @@ import numpy as np
 
 import algorithms
 import problems
-from algorithms.running.driver import SLACK_FACTOR, Ending, Run
+from algorithms.running.driver import Ending, Run, certifies
 from harness.execution import portrait
 from harness.execution.entries import Entry
 from harness.execution.journal import Journal
@@ -88,7 +88,8 @@ def find_reference(trial: Trial, journal: Journal) -> tuple[Reference, Portrait 
     problem: Problem = trial.problem.build(trial.mirror)
     result = algorithms.reference(problem, trial.limits.tol, timeout=max(trial.limits.timeout, 2))
     reference = Reference(
-        certified=result.gap <= SLACK_FACTOR * max(problem.tolerance, trial.limits.tol or 0),
+        certified=certifies(result.certificate, max(problem.tolerance, trial.limits.tol or 0)),
+        message=result.message,
         objective=result.objective,
         gap=result.gap,
         certificate=result.certificate.kind,

@@ -136,6 +136,8 @@ def check_loss(problem: Problem) -> None:
     loss, data, (_, vector) = problem.loss, problem.data, _probes(problem)
     size = float(np.abs(data).max()) or 1.0
     at, step = data + 0.3 * size * vector[::-1], 1e-6 * size * vector
+    if data.min() >= 0:  # a loss for counts is not defined far under zero
+        at = np.abs(at)
     gradient, curvature = loss.gradient(at, data), loss.hessian(at, data)
     slope = (loss.value(at + step, data) - loss.value(at - step, data)) / 2
     typical = float(np.linalg.norm(gradient * step))

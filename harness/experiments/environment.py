@@ -5,6 +5,7 @@ import json
 import platform
 import re
 import subprocess
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +16,8 @@ from threadpoolctl import threadpool_info
 from harness.execution.sandbox import BLAS_THREADS
 from harness.results.records import Environment
 
-_PACKAGES = ("diracbench", "numpy", "scipy", "pandas", "joblib", "matplotlib")
+NUMERICAL = ("numpy", "scipy", "finufft")  # they decide the numbers of a run
+_PACKAGES = ("diracbench", *NUMERICAL, "pandas", "joblib", "matplotlib")
 
 
 def _commit() -> str | None:
@@ -51,16 +53,20 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def environment() -> Environment:
-    versions = {"python": platform.python_version()}
-    for package in _PACKAGES:
+def versions(packages: Iterable[str]) -> dict[str, str]:
+    found = {}
+    for package in packages:
         with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
+            found[package] = metadata.version(package)
+    return found
+
+
+def environment() -> Environment:
     libraries = [library for library in threadpool_info() if library["user_api"] == "blas"]
     return Environment(
         date=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         commit=_commit(),
-        versions=versions,
+        versions={"python": platform.python_version()} | versions(_PACKAGES),
         system=f"{platform.system()} {platform.machine()}",
         cpu=_processor(),
         cores=psutil.cpu_count(),

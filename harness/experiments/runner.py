@@ -2,124 +2,19 @@
 
 import contextlib
 import shlex
-import sys
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import joblib
-import numpy
-import scipy
-from tqdm import tqdm
-
 from harness.execution import trial
-from harness.execution.entries import Entry
-from harness.execution.sources import own_code_digest
-from harness.execution.supervisor import Job
-from harness.execution.tasks import SET_UP_SECONDS, Task, reference_record, run_record
-from harness.experiments.backends import BACKENDS, Backend
-from harness.experiments.environment import environment
-from harness.experiments.plan import Experiment, Selection, plan
-from harness.files.naming import digest
+from harness.execution.availability import require_unix
+from harness.experiments.plan import Selection, plan
 from harness.files.output_folder import RESULTS, claimed, write_atomically, write_manifest
-from harness.results.identifiers import family, problem_id, run_id
 from harness.results.loading import Results, load
-from harness.results.records import PICTURED_FAMILIES, Manifest, Reference, StoredRun
+from harness.results.records import Manifest
 from harness.results.run_files import RunFiles, runs_csv
 from problems import InputError
 from problems.checks import require_choice, require_positive
-
-
-class _Schedule:
-    """The tasks of an experiment, made on demand so that memory does not grow with their number."""
-
-    def __init__(self, experiment: Experiment, remote: bool) -> None:
-        self._experiment, self._remote = experiment, remote
-        self._code = own_code_digest()
-        self._base = digest(self._code, numpy.__version__, scipy.__version__, experiment.limits)
-        self.leaders: dict[str, Entry] = {}
-        for problem in experiment.problems:
-            self.leaders.setdefault(family(problem.label), problem)
-        self._pictured = {entry.label for entry in list(self.leaders.values())[:PICTURED_FAMILIES]}
-        labels = [entry.label for entry in experiment.algorithms]
-        self._snapped = next((label for label in labels if label.startswith("lpdap")), labels[0])
-        entries = [*experiment.problems, *experiment.algorithms] if remote else []
-        self._contents = {path: path.read_bytes() for path in {f for e in entries for f in e.files}}
-
-    def _task(self, key: str, work: trial.Trial) -> Task:
-        entries = [work.problem, *([work.algorithm] if work.algorithm else [])]
-        # A reference is made again to gain its pictures; a run is not.
-        wants_pictures = work.pictures and not work.algorithm
-        fingerprint = digest(self._base, key, wants_pictures, *(entry.digest for entry in entries))
-        if not self._remote:
-            return Task(key, fingerprint, work)
-        parcel = {path: self._contents[path] for entry in entries for path in entry.files}
-        return Task(key, fingerprint, work, parcel, self._code)
-
-    def references(self) -> Iterator[Task]:
-        for problem in self._experiment.problems:
-            pictures = problem.label in self._pictured
-            work = trial.Trial(problem, None, 0, self._experiment.limits, pictures)
-            yield self._task(problem_id(problem.label), work)
-
-    def runs(self) -> Iterator[Task]:
-        """Algorithms take turns, in rotating order, so that a slow spell hits them all alike."""
-        experiment = self._experiment
-        for repeat in range(experiment.repeats):
-            turn = repeat % len(experiment.algorithms)
-            for problem in experiment.problems:
-                for algorithm in experiment.algorithms[turn:] + experiment.algorithms[:turn]:
-                    pictures = (repeat, algorithm.label) == (0, self._snapped)
-                    pictures &= problem.label in self._pictured
-                    work = trial.Trial(problem, algorithm, repeat, experiment.limits, pictures)
-                    yield self._task(run_id(problem.label, algorithm.label, repeat), work)
-
-
-def _is_current(stored: StoredRun | Reference | None, task: Task) -> bool:
-    return stored is not None and stored.fingerprint == task.fingerprint
-
-
-def _execute(
-    experiment: Experiment,
-    schedule: _Schedule,
-    files: RunFiles,
-    backend: Backend,
-    fresh: bool,
-    progress: bool,
-) -> None:
-    reused = outdated = 0
-    for task in schedule.runs():
-        record = files.whole_record(task.key)
-        if _is_current(record, task) and not fresh:
-            reused += 1
-        elif record:
-            files.forget_run(task.key)
-            outdated += 0 if fresh else 1
-    if progress and (reused or outdated):
-        changed = f" ({outdated} were stored, but their code or budgets have changed)"
-        note = changed if outdated else ""
-        remaining = experiment.size - reused
-        print(f"resuming: {reused} runs reused, {remaining} to run{note}", file=sys.stderr)
-
-    def lacks_reference(task: Task) -> bool:
-        reference = files.reference(label := task.trial.problem.label)
-        if fresh or reference is None or not _is_current(reference, task):
-            return True
-        return task.trial.pictures and reference.found and files.portrait(label) is None
-
-    def bar(records: Iterator[Any], name: str, total: int) -> Any:
-        # In a log file the bar is redrawn rarely.
-        interval = 0.1 if sys.stderr.isatty() else 30
-        return tqdm(records, name, total, disable=not (progress and total), mininterval=interval)
-
-    count = sum(map(lacks_reference, schedule.references()))
-    references = backend.map(reference_record, filter(lacks_reference, schedule.references()))
-    for reference, portrait in bar(references, "references", count):
-        files.save_reference(reference, portrait)
-    missing = (task for task in schedule.runs() if files.whole_record(task.key) is None)
-    for finished in bar(backend.map(run_record, missing), "runs", experiment.size - reused):
-        files.save_run(*finished)
 
 
 def run(
@@ -145,6 +40,16 @@ def run(
     `problems` and `algorithms` are lists of specifications or objects, or dictionaries from labels
     to objects. The other arguments are the command's options.
     """
+    require_unix()
+    # Only now, as these import modules that Windows lacks.
+    import joblib
+
+    from harness.execution.supervisor import Job
+    from harness.execution.tasks import SET_UP_SECONDS
+    from harness.experiments.backends import BACKENDS, Backend
+    from harness.experiments.environment import environment
+    from harness.experiments.schedule import Schedule, execute
+
     require_positive(jobs=jobs)
     require_choice("backend", backend, BACKENDS)
     if scheduler and backend != "dask":
@@ -160,7 +65,7 @@ def run(
     }
     experiment = plan(suite, **options)
     folder = Path(out or Path("reports") / experiment.name)
-    schedule, files = _Schedule(experiment, remote=backend == "dask"), RunFiles(folder)
+    schedule, files = Schedule(experiment, remote=backend == "dask"), RunFiles(folder)
     jobs = min(jobs or joblib.cpu_count(only_physical_cores=True), experiment.size)
 
     with contextlib.ExitStack() as holding, Backend(backend, scheduler, jobs) as workers:
@@ -180,7 +85,7 @@ def run(
             command=_command(suite, options | {"jobs": jobs}),
         )
         write_manifest(folder, RESULTS, manifest)
-        _execute(experiment, schedule, files, workers, fresh, progress)
+        execute(experiment, schedule, files, workers, fresh, progress)
         workers.close()
         records = map(files.record, manifest.experiment.run_ids())
         write_atomically(folder / "runs.csv", runs_csv(records))

@@ -49,7 +49,7 @@ class Pen:
             "linestyle": (0, self.dashes) if self.dashes else "-",
             "gid": self.tag,
             "marker": self.marker,
-            "markersize": 4.5,
+            "markersize": 5.2,
             "markeredgewidth": 1.2 if self.marker in "x+1" else 0,
         }
 

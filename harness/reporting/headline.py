@@ -29,18 +29,19 @@ def winner(view: ExperimentView, ranking: Ranking) -> str:
         return f"{first.algorithm} wins: {solved}, and no other method solved any."
     lead = second.times_the_first
     both = "" if second.shared == first.problems else f" on the {second.shared:,} that both solved"
-    if not second.shared:
-        return f"{first.algorithm} is first: {solved}, and {second.algorithm} {second.reached:,}."
-    if lead < 1:
+    most = max(ranking.standings, key=lambda standing: standing.reached)
+    if most.reached > first.reached:
         return (
-            f"{first.algorithm} solved the most: {first.reached:,} of {first.problems:,} problems. "
-            f"But {second.algorithm}, with {second.reached:,}, "
-            f"is {1 / lead:,.1f} times as fast{both}."
+            f"No method wins outright: {first.algorithm} has the best mean place and {solved}, "
+            f"but {most.algorithm} solved {most.reached:,}."
         )
+    fastest = f"{solved}, was fastest on {first.fastest_on:,}"
+    if not lead >= 1:
+        return f"{first.algorithm} is first by its mean place alone: {fastest}."
     place = "wins" if lead > NARROW_LEAD else "is narrowly first"
     return (
-        f"{first.algorithm} {place}: {solved}, was fastest on {first.fastest_on:,}, and is "
-        f"{lead:,.1f} times as fast as {second.algorithm}{both}."
+        f"{first.algorithm} {place}: {fastest}, and is {lead:,.1f} times as fast as "
+        f"{second.algorithm}{both}."
     )
 
 

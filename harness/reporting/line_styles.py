@@ -43,9 +43,8 @@ def pens(algorithms: Sequence[str]) -> dict[str, Pen]:
     for label in sorted(algorithms, key=lambda a: (a not in _BUILT_IN, "screened" not in a, a)):
         colour, marker, dash = looks[base_name(label)]
         # The look that is nearest its own and still free in black and white.
-        shapes = itertools.product(marker + MARKERS, (0, 2, 1, 3, 4, 5, 6))
-        turns = ((shape, (dash + turn) % len(DASHES)) for shape, turn in shapes)
-        marker, dash = next((look for look in turns if look not in taken), (marker, dash))
+        shapes = itertools.product(marker + MARKERS, (dash, 2, *range(len(DASHES))))
+        marker, dash = next((look for look in shapes if look not in taken), (marker, dash))
         taken.add((marker, dash))
         index = algorithms.index(label)
         stagger = (index + 0.5) / len(algorithms)

@@ -53,22 +53,32 @@ def describe_rate(kind: str, value: float) -> str:
     }.get(kind, "no steady rate")
 
 
-def _call_claims(name: str, runs: pd.DataFrame, published: tuple[int, int]) -> Iterator[Claim]:
-    lazy, exact = (runs[column].median() for column in ("lazy_calls", "exact_calls"))
+def _counts_claim(name: str, runs: pd.DataFrame, published: tuple[int, int]) -> Claim:
+    calls = [runs[column].median() for column in ("lazy_calls", "exact_calls")]
     margin = 0.1 if name == "pdap" else 0.25
-    excesses = [
-        (ours - theirs) / max(margin * theirs, 1) for ours, theirs in zip((lazy, exact), published)
-    ]
-    yield Claim(
+    excesses = [(ours - theirs) / max(margin * theirs, 1) for ours, theirs in zip(calls, published)]
+    return Claim(
         f"{name.upper()} lazy / exact calls",
-        f"{published[0]} / {published[1]}",
-        f"{lazy:.0f} / {exact:.0f}",
+        "{} / {}".format(*published),
+        "{:.0f} / {:.0f}".format(*calls),
         f"each within {margin:.0%} or 1",
         all(abs(excess) <= 1 for excess in excesses),
         "fewer calls than published" if max(excesses) <= 1 else "",
     )
+
+
+def _call_claims(
+    name: str, runs: pd.DataFrame, as_coded: pd.DataFrame, published: tuple[int, int]
+) -> Iterator[Claim]:
+    """The published counts come from the authors' code, so its step may bear them out too."""
+    claim = _counts_claim(name, runs, published)
+    if len(as_coded):
+        other = _counts_claim(name, as_coded, published)
+        measured = f"{claim.measured} as listed, {other.measured} with the authors' step"
+        claim = claim._replace(measured=measured, holds=claim.holds or other.holds)
+    yield claim
     if name != "pdap":
-        share = lazy / max(lazy + exact, 1)
+        share = (runs["lazy_calls"] / (runs["lazy_calls"] + runs["exact_calls"])).median()
         what = f"{name.upper()} calls are mostly lazy"
         yield Claim(what, "yes", f"{share:.0%} lazy", "over half", share > 0.5)
 
@@ -88,16 +98,16 @@ def _convergence_claims(name: str, runs: pd.DataFrame) -> Iterator[Claim]:
 
 
 def _claims(runs: pd.DataFrame, problem: str, search: str) -> Iterator[Claim]:
-    seconds = {}
+    # The paper sets no budget, so a run that one cut short shows nothing about it.
+    finished, seconds = runs[runs["solved"] & (runs["ending"] == "claimed")], {}
     for name, published in CALLS[problem].items():
         labels = [f"{name}[search={search}]", *([name] if search == "screened" else [])]
-        own = runs[runs["algorithm"].isin(labels)]
-        if own["status"].isin(["refuted", "stalled"]).any():
+        as_coded = finished[finished["algorithm"] == f"{name}[lazy_step=promise,search={search}]"]
+        if runs.loc[runs["algorithm"].isin(labels), "status"].isin(["refuted", "stalled"]).any():
             yield Claim(f"{name.upper()} reaches 1e-12", "yes", "no", "solved", False)
-        # The paper sets no budget, so a run that one cut short shows nothing about it.
-        elif len(own := own[own["solved"] & (own["ending"] == "claimed")]):
+        elif len(own := finished[finished["algorithm"].isin(labels)]):
             seconds[name] = own["seconds"].median()
-            yield from _call_claims(name, own, published)
+            yield from _call_claims(name, own, as_coded, published)
             yield from _convergence_claims(name, own)
     if {"pdap", "lpdap"} <= seconds.keys():
         (said, low, high), ratio = SPEED_UPS[problem], seconds["pdap"] / seconds["lpdap"]
@@ -130,12 +140,14 @@ def _tally(claims: list[Claim]) -> str:
         f"Under the paper's own conditions, {len(claims) - len(failed)} of the {len(claims)} "
         "claims that these runs can test hold."
     )
-    if favourable := sum(bool(claim.remark) for claim in failed):
-        tally += (
-            f" In {favourable} of the {len(failed)} that do not, the method does better than "
-            "published."
-        )
-    return tally
+    favourable = sum(bool(claim.remark) for claim in failed)
+    if not favourable:
+        return tally
+    if favourable < len(failed):
+        which = f"{favourable} of the others"
+    else:
+        which = "the other" if favourable == 1 else "the others"
+    return f"{tally} In {which}, the method does better than published."
 
 
 def verdicts(view: ExperimentView) -> Verdicts:
@@ -143,7 +155,8 @@ def verdicts(view: ExperimentView) -> Verdicts:
         "claims",
         "These runs have the paper's problems, tolerance, search (multistart) and parameters. Each "
         "verdict is computed by the criterion in its row, which is this project's and not the "
-        "paper's. Counts depend on which point a lazy search meets first, and times on the code.",
+        "paper's. Counts depend on which point a lazy search meets first, and times on the code. "
+        "After a lazy call the listing steps by Mε / C, and the authors' code by φ / C.",
         ["problem", "claim", "published", "measured", "holds if", "verdict"],
     )
     findings = Table(
@@ -157,8 +170,9 @@ def verdicts(view: ExperimentView) -> Verdicts:
     for problem, runs in _papers_runs(view).items():
         for claim in _claims(runs, problem, PAPERS_SEARCH):
             claims.append(claim)
-            verdict = Cell("holds", flag="good")
-            if not claim.holds:
+            if claim.holds:
+                verdict = Cell("holds", flag="good")
+            else:
                 flag = "" if claim.remark else "bad"
                 verdict = Cell("does not hold", note=claim.remark, flag=flag)
             judged.add(problem, *claim[:4], verdict)

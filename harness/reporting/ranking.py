@@ -108,15 +108,15 @@ def _of(count: int, standing: Standing) -> Cell:
 
 def ranking_table(view: ExperimentView, ranking: Ranking) -> Table:
     caption = (
-        "Methods are ranked by the problems that they solve, and then by time. Mean time is the "
-        "geometric mean, shifted by 1 ms, over the problems that the method solved and stopped on "
-        "by itself; nothing is charged for the others. The ratio is over the problems that the "
-        "first method solved too."
+        "Methods are ranked by their mean place in time on the single problems, where those that "
+        "fail come last. Mean time is the geometric mean, shifted by 1 ms, over the problems that "
+        "the method solved and stopped on by itself; nothing is charged for the others. The ratio "
+        "is over the problems that the first method solved too."
     )
     if any(standing.reached >= MIN_PROBLEMS for standing in ranking.standings):
         caption += f" Intervals are a 95% bootstrap over {MIN_PROBLEMS} problems or more."
-    header = ["algorithm", "solved", "refuted runs", "fastest on", "mean time", "times the first"]
-    table = Table("ranking", caption, header)
+    header = ["algorithm", "mean place", "solved", "refuted runs", "fastest on", "mean time"]
+    table = Table("ranking", caption, [*header, "times the first"])
     refuted = (view.runs["status"] == "refuted").groupby(view.runs["algorithm"]).sum()
     for row in ranking.standings:
         bounds = np.array([row.mean_seconds_low, row.mean_seconds, row.mean_seconds_high])
@@ -129,6 +129,7 @@ def ranking_table(view: ExperimentView, ranking: Ranking) -> Table:
         wrong = int(refuted[row.algorithm])
         table.add(
             row.algorithm,
+            Cell(f"{row.mean_place:.1f}", row.mean_place),
             _of(row.reached, row),
             Cell(numbers.count(wrong), wrong, flag="bad" if wrong else ""),
             _of(row.fastest_on, row),

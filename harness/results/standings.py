@@ -23,6 +23,7 @@ class Standing:
 
     place: int
     algorithm: str
+    mean_place: float
     problems: int
     reached: int
     fastest_on: int
@@ -52,28 +53,25 @@ def _ratio(own: Array, other: Array) -> tuple[float, int]:
 
 
 def standings(times: pd.DataFrame, reached: pd.DataFrame | None = None) -> list[Standing]:
-    """By the number of problems reached, and among equals by their times over the best.
+    """By the mean of the places on the single problems, where failures share the last ones.
 
-    `reached` may also mark problems that were reached at an unknown time.
+    `reached` may also mark problems that were reached at an unknown time, behind any known one.
     """
-    counts = (np.isfinite(times) if reached is None else reached).sum()
-    best = times.min(axis=1).to_numpy()
-
-    def merit(algorithm: str) -> tuple[int, float]:
-        ratio, shared = _ratio(times[algorithm].to_numpy(), best)
-        return -counts[algorithm], ratio if shared else math.inf
-
-    merits = {algorithm: merit(algorithm) for algorithm in times.columns}
-    order, table = sorted(merits, key=merits.__getitem__), []
+    reached = np.isfinite(times) if reached is None else reached
+    ranked = times.mask(np.isinf(times) & reached, np.finfo(float).max)
+    mean_places, best = ranked.rank(axis=1).mean().fillna(1), times.min(axis=1).to_numpy()
+    order = sorted(times.columns, key=lambda name: (mean_places[name], -reached[name].sum()))
+    table = []
     for algorithm in order:
         own = times[algorithm].to_numpy()
         finite = own[np.isfinite(own)]
         table.append(
             Standing(
-                1 + sum(other < merits[algorithm] for other in merits.values()),
+                1 + int((mean_places < mean_places[algorithm]).sum()),
                 algorithm,
+                float(mean_places[algorithm]),
                 len(times),
-                int(counts[algorithm]),
+                int(reached[algorithm].sum()),
                 int((np.isfinite(own) & (own == best)).sum()),
                 mean_time(finite),
                 *interval(finite[:, None]),

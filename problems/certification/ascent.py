@@ -57,7 +57,7 @@ def ascend(
 ) -> Peaks:
     """Climb from each start until its summit is known to `precision`, or one is high `enough`."""
     kernel, domain, alpha = problem.kernel, problem.domain, problem.alpha
-    points, jets = starts, kernel.adjoint(residual, starts, True)
+    points, jets = starts, kernel.exact_adjoint(residual, starts, True)
     signs = problem.signs(jets[:, 0])
     scaling = signs[:, None] * jet_scaling(kernel.length_scale)
     jets = jets * scaling
@@ -88,7 +88,7 @@ def ascend(
             climbing, points, trial, jets, scaling, radii, lengths = (
                 array[going] for array in (climbing, points, trial, jets, scaling, radii, lengths)
             )
-        trial_jets = kernel.adjoint(residual, trial, True) * scaling
+        trial_jets = kernel.exact_adjoint(residual, trial, True) * scaling
         worse = (trial_jets[:, :1] <= jets[:, :1]) & (lengths > NEGLIGIBLE_STEP)[:, None]
         if np.count_nonzero(worse):
             trial, trial_jets = np.where(worse, points, trial), np.where(worse, jets, trial_jets)

@@ -5,23 +5,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array, jet_scaling, mesh, solve_each, split_jets
-from problems.checks import require_fits
+from problems.checks import not_finite, require_fits
 from problems.domain import MAX_GRID_DIMENSION
 from problems.problem import Problem
 
 MAX_CELLS = 2_000_000  # beyond the first grid
 CELLS_PER_LENGTH = 1.5
+CONTRADICTION = 1e-6  # a share of the largest |p| that no rounding explains
 SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
+
+
+class NoProof(Exception):
+    """A premise of the proof fails; the message says which."""
 
 
 @dataclass(frozen=True)
 class Supremum:
-    """The highest point found, p there, and a bound on the height everywhere."""
+    """The highest point found, p there, and a bound on the height everywhere.
+
+    `obstacle` is empty if the bound is proved, and else says why it is not.
+    """
 
     point: Array
     dual: float
     bound: float
-    proved: bool
+    obstacle: str
     cells: int
 
 
@@ -80,22 +88,29 @@ def first_cells(problem: Problem) -> tuple[list[Array], Array]:
 
 def bound_supremum(
     problem: Problem, residual: Array, precision: float, floor: float = 0.0, enough: float = np.inf
-) -> Supremum | None:
-    """Bound the height of K* residual to `precision`, or None if the kernel allows no proof.
+) -> Supremum:
+    """Bound the height of K* residual to `precision`, or raise NoProof.
 
     Heights under `floor` are not resolved. If the cells run out, or a point is high `enough`, the
-    search ends early and the result is not `proved`.
+    search ends early with an obstacle.
     """
     kernel, domain = problem.kernel, problem.domain
     dimension = domain.dimension
     if dimension > MAX_GRID_DIMENSION:
-        return None
+        raise NoProof(f"no partition covers {dimension} dimensions")
     axes, half = first_cells(problem)
     third = kernel.third_derivative_bound(residual, axes, half)
     if third is None:
-        return None
+        raise NoProof("the kernel gives no third-derivative bound")
     centres, jets = mesh(axes), kernel.grid_jets(residual, axes)
     remainders = np.broadcast_to(np.ravel(third) / 6, len(centres))
+    if not (is_bound := (remainders >= 0) & (remainders < np.inf)).all():
+        cell = is_bound.argmin()
+        raise NoProof(
+            f"the third-derivative bound is {6 * remainders[cell]:g} round {centres[cell].tolist()}"
+        )
+    ceilings: Array | float = np.inf  # what each cell's parent allowed
+    allowance = CONTRADICTION * np.abs(jets[:, 0]).max()
     best, point, bound, cells = -np.inf, centres[0], -np.inf, len(centres)
     limit = cells + MAX_CELLS
 
@@ -104,12 +119,21 @@ def bound_supremum(
         # First-order reasoning settles most cells, at a fraction of the cost of the models.
         heights = problem.height(jets[:, 0])
         crude = heights + np.abs(jets[:, 1:]).sum(axis=1) + remainders
+        if not np.isfinite(crude).all():  # every comparison would drop that cell
+            raise NoProof(not_finite(centres[np.isfinite(crude).argmin()]))
+        if (broken := heights > ceilings + allowance).any():
+            raise NoProof(
+                f"p at {centres[broken.argmax()].tolist()} contradicts the kernel's derivatives "
+                "or its third-derivative bound"
+            )
         near = crude >= min(max(floor, best, heights.max()), crude.max())
         bound = max(bound, crude.max(where=~near, initial=-np.inf))
         centres, jets, remainders = centres[near], jets[near], remainders[near]
 
         upper, moves, reached = _height_models(problem, jets)
         upper, reached = upper + remainders, reached - remainders
+        if not np.isfinite(upper + reached).all():
+            raise NoProof("the Taylor models of p overflow")
         top = reached.argmax()
         if reached[top] > best:
             best, point = reached[top], centres[top] + moves[top] * half
@@ -120,13 +144,16 @@ def bound_supremum(
         parts = next((k for k in (8, 4) if count * k**dimension <= SMALL_LEVEL), 2)
         if not count or best >= enough or cells + count * parts**dimension > limit:
             point = domain.project(point[None])
-            dual = float(kernel.adjoint(residual, point)[0])
-            proved = not count and bool(np.isfinite(upper).all())
-            return Supremum(point[0], dual, float(max(bound, best)), proved, cells)
+            dual = float(kernel.exact_adjoint(residual, point)[0])
+            if not np.isfinite(dual):
+                raise NoProof(not_finite(point[0]))
+            obstacle = f"the proof was not finished after {cells:,} cells" if count else ""
+            return Supremum(point[0], dual, float(max(bound, best)), obstacle, cells)
 
         half = half / parts
         offsets = mesh([np.arange(1.0 - parts, parts, 2)] * dimension) * half
         centres = (centres[undecided, None] + offsets).reshape(-1, dimension)
         remainders = np.repeat(remainders[undecided] / parts**3, len(offsets))
-        jets = kernel.adjoint(residual, centres, True)
+        ceilings = np.repeat(upper[undecided], len(offsets))
+        jets = kernel.exact_adjoint(residual, centres, True)
         cells += len(centres)

@@ -1,29 +1,30 @@
 """How far a measure can be from optimal."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from problems.arrays import Array
-from problems.certification.ascent import ascend
-from problems.certification.branch_and_bound import Supremum, bound_supremum
-from problems.certification.grid import Grid
-from problems.checks import require_positive
-from problems.domain import MAX_GRID_DIMENSION
+from problems.certification.branch_and_bound import NoProof, Supremum, bound_supremum
+from problems.certification.gaps import Gaps
+from problems.certification.sampling import SAMPLED_STARTS, sample_supremum
+from problems.checks import InputError, not_finite, require_positive
 from problems.measure import Measure
+from problems.premises import least_prediction, require_sound_loss
 from problems.problem import Problem
 
 SLACK = 0.01  # the share of the tolerance by which a proved gap may exceed the true one
-SAMPLES, SAMPLED_STARTS, SAMPLING_SEED = 16384, 512, 20250805
 
 
 @dataclass(frozen=True)
 class Certificate:
     """`gap` bounds J(u) - J* from above: up to rounding if `proved`, as far as seen if `sampled`.
 
-    `point` shows the worst violation found, where |p| is `peak`. It proves that the duality gap is
-    at least `gap_at_point`. `bound` is the upper bound on sup |p|; it is tight where above alpha.
+    `point` shows the worst violation found, where |p| is `peak`. It proves that both duality gaps
+    are at least `gap_at_point`. `bound` is the upper bound on sup |p|; it is tight where above
+    alpha. No gap under `rounding` can be certified. `note` says why a certificate is sampled.
     """
 
     gap: float
@@ -33,58 +34,67 @@ class Certificate:
     bound: float
     gap_at_point: float
     cells: int
-
-
-def _sample_supremum(problem: Problem, residual: Array, seeds: Array, precision: float) -> Supremum:
-    """Climb from more and other starts than the algorithms' searches use."""
-    if problem.domain.dimension <= MAX_GRID_DIMENSION:
-        starts = Grid(problem, refinement=2).peaks(residual, 0.0, share=0.5, ridges=True).points
-    else:
-        cloud = problem.domain.sample(SAMPLES, np.random.default_rng(SAMPLING_SEED))
-        order = np.argsort(-problem.height(problem.kernel.adjoint(residual, cloud)))
-        starts = np.vstack([cloud[order[:SAMPLED_STARTS]], cloud[:SAMPLED_STARTS]])
-    peaks = ascend(problem, residual, np.vstack([starts, seeds]), precision)
-    heights = problem.height(peaks.dual)
-    top = heights.argmax()
-    return Supremum(peaks.points[top], float(peaks.dual[top]), float(heights[top]), False, 0)
+    rounding: float = 0.0
+    note: str = ""
 
 
 def supremum(
     problem: Problem, residual: Array, support: Array, precision: float, floor: float = 0.0
 ) -> Supremum:
     """sup |p| by branch and bound, or by sampling where that cannot finish."""
-    found = bound_supremum(problem, residual, precision, floor)
-    if found is not None and found.proved:
-        return found
-    seeds = support if found is None else np.vstack([support, found.point])
-    return _sample_supremum(problem, residual, seeds, precision)
+    with np.errstate(all="ignore"):  # what is not finite is looked for, and named
+        try:
+            found = bound_supremum(problem, residual, precision, floor)
+        except NoProof as obstacle:
+            return sample_supremum(problem, residual, support, precision, str(obstacle))
+        if not found.obstacle:
+            return found
+        seeds = np.vstack([support, found.point])
+        return sample_supremum(problem, residual, seeds, precision, found.obstacle)
+
+
+def _checked_gaps(problem: Problem, measure: Measure, points: Array) -> Gaps:
+    prediction = problem.predict(measure)
+    if not np.isfinite(prediction).all():
+        for point in points:
+            if not np.isfinite(problem.kernel.values(point[None])).all():
+                raise InputError(not_finite(point))
+    floor = least_prediction(problem.kernel, problem.loss, problem.nonnegative)
+    require_sound_loss(problem.loss, problem.data, prediction, floor)
+    return Gaps(problem, measure, prediction)
 
 
 def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Certificate:
-    """Bound the duality gap M (sup |p| - alpha)_+ + alpha |u| - <p, u>, with M = J(u) / alpha.
+    """Bound J(u) - J* by the smaller of the gap Phi and, if the loss has a conjugate, Fenchel's.
 
-    The bound is resolved to a hundredth of `tol`, by default the problem's tolerance.
+    The bound is resolved to a hundredth of `tol`, by default the problem's tolerance. An InputError
+    says why the problem or the measure allows no bound at all.
     """
     require_positive(tol=tol)
     problem.validate(measure)
     alpha, points = problem.alpha, measure.points.reshape(-1, problem.domain.dimension)
-    prediction = problem.predict(measure)
-    residual = -problem.loss.gradient(prediction, problem.data)
-    mass_bound = problem.loss.value(prediction, problem.data) / alpha + measure.mass
-    dual = problem.kernel.adjoint(residual, points)
-    slack = float(np.abs(measure.weights) @ (alpha - np.sign(measure.weights) * dual))
+    with np.errstate(all="ignore"):
+        gaps = _checked_gaps(problem, measure, points)
+        resolution = SLACK * (tol or problem.tolerance)
+        precision = resolution / gaps.mass_bound if gaps.mass_bound else alpha
+        heaviest = np.argsort(-np.abs(measure.weights))[:SAMPLED_STARTS]
+        found = supremum(problem, gaps.residual, points[heaviest], precision, floor=alpha)
+        peak = float(problem.height(np.array([found.dual]))[0])
+        bound = float(np.max([found.bound, peak, 0.0, *problem.height(gaps.dual)]))
+        gap = gaps.at_most(bound)
+        at_point = min(gaps.at_least(peak), gap)
+    if not math.isfinite(bound + gap + at_point + gaps.rounding):
+        raise InputError("the gap is not finite: the kernel or the loss overflows at this measure")
+    kind: Literal["proved", "sampled"] = "sampled" if found.obstacle else "proved"
+    return Certificate(
+        gap, kind, found.point, peak, bound, at_point, found.cells, gaps.rounding, found.obstacle
+    )
 
-    precision = SLACK * (tol or problem.tolerance) / mass_bound if mass_bound else alpha
-    heaviest = np.argsort(-np.abs(measure.weights))[:SAMPLED_STARTS]
-    found = supremum(problem, residual, points[heaviest], precision, floor=alpha)
-    peak = float(problem.height(np.array([found.dual]))[0])
-    bound = max(found.bound, peak, float(problem.height(dual).max(initial=0.0)))
 
-    def gap(height: float) -> float:
-        return max(mass_bound * max(height - alpha, 0.0) + slack, 0.0)
-
-    kind: Literal["proved", "sampled"] = "proved" if found.proved else "sampled"
-    return Certificate(gap(bound), kind, found.point, peak, bound, gap(peak), found.cells)
+def rounding_floor(problem: Problem, measure: Measure) -> float:
+    """A certificate's `rounding`, without its search."""
+    with np.errstate(all="ignore"):
+        return Gaps(problem, measure, problem.predict(measure)).rounding
 
 
 def zero_threshold(problem: Problem) -> float:

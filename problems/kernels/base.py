@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
-from problems.checks import InputError, require_fits
+from problems.checks import InputError, require_double, require_fits, single_precision
 from problems.domain import Domain
-from problems.kernels.differences import estimate_length_scale, numerical_jets
+from problems.kernels.differences import estimate_length_scale, is_staircase, numerical_jets
 from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 
@@ -98,6 +98,10 @@ class Kernel(ABC):
             [self._adjoint_batch(vector, points[batch], derivatives) for batch in batches]
         )
 
+    def exact_adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        """`adjoint` to rounding, for where it decides a gap. Write it if `adjoint` approximates."""
+        return self.adjoint(vector, points, derivatives)
+
     def scanner(self, axes: Axes) -> Scanner:
         """A function from a vector to K* vector on a tensor grid. It owns any cache."""
         shape = [len(axis) for axis in axes]
@@ -117,6 +121,7 @@ class Kernel(ABC):
 
         It must hold for every x in the cell and every |h| <= half_width. One number may stand for
         all cells. None, the default, means that certificates are sampled and not proved.
+        If `grid_jets` approximates, the bound must also cover six times its error in a cell.
         """
         return None
 
@@ -134,10 +139,13 @@ class Kernel(ABC):
                 )
             if np.iscomplexobj(values) or not np.isfinite(values).all():
                 raise InputError("the kernel's values must be finite and real on the whole domain")
+            require_double("the kernel", values)
             kernel.size = values.shape[1]
             if not hasattr(self, "length_scale"):
                 kernel.length_scale = estimate_length_scale(self.values, probes, domain)
         kernel.length_scale = np.minimum(kernel.length_scale, domain.width)
+        if not hasattr(self, "domain"):
+            _require_precise(kernel)
         return kernel
 
     @property
@@ -150,6 +158,22 @@ class Kernel(ABC):
 
     def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
         return self.columns(points, derivatives).adjoint(vector)
+
+
+def probe_points(kernel: Kernel) -> Array:
+    """A few points well inside the domain; the fewer, the larger the kernel."""
+    domain, count = kernel.domain, min(max(2**16 // kernel.size, 1), 16)
+    shares = np.random.default_rng(0).uniform(0.05, 0.95, (count, domain.dimension))
+    return domain.lower + domain.width * shares
+
+
+def _require_precise(kernel: Kernel) -> None:
+    probes = probe_points(kernel)
+    require_double("the kernel", np.asarray(kernel.values(probes[:1])))
+    if kernel.size <= BATCH_ENTRIES // 16 and type(kernel).jets is not Kernel.jets:
+        require_double("the kernel", np.asarray(kernel.jets(probes[:1])))
+    if is_staircase(kernel.values, probes, kernel.length_scale):
+        raise single_precision("the kernel", "its values move in steps, as float32's do")
 
 
 class FunctionKernel(Kernel):

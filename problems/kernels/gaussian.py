@@ -118,10 +118,11 @@ class SeparableGaussian(Kernel):
             ]
             for k, nodes in enumerate(axes)
         ]
+        sizes = math.copysign(1, self.height) * np.abs(vector)  # `_contract` applies the height
         if len(axes) == 1:
-            return self._contract(np.abs(vector), factors[0])
+            return self._contract(sizes, factors[0])
         terms = [
-            math.comb(3, k) * self._contract(np.abs(vector), [factors[0][k], factors[1][3 - k]])
+            math.comb(3, k) * self._contract(sizes, [factors[0][k], factors[1][3 - k]])
             for k in range(4)
         ]
         bounds: Array = np.sum(terms, axis=0).ravel()

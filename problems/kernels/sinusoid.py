@@ -1,6 +1,7 @@
 """A sinusoid of free frequency and phase, at any sampling times."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +14,21 @@ from problems.loss import Curvature
 DIRECT_FREQUENCIES, DIRECT_ENTRIES = 16, 40_000  # under either, direct sums beat the transform
 TRANSFORM_ERROR, SCAN_ERROR = 1e-13, 1e-7
 TAYLOR_ORDER = 8
+SERIES_TERMS = 17  # of exp(z) for |z| <= 1/2, whose rest is then under rounding
+ERROR_MARGIN = 10  # FINUFFT's tolerance is an estimate of its error, not a bound
+
+
+def _fraction(factor: float, values: Array) -> Array:
+    """factor * values less the nearest integer, free of the product's rounding (Dekker)."""
+
+    def halves(number: Array) -> tuple[Array, Array]:
+        scaled = number * (2**27 + 1)
+        high = scaled - (scaled - number)
+        return high, number - high
+
+    parts = (a * b for a in halves(np.array(factor)) for b in halves(values))  # each is exact
+    total = sum((part - np.round(part) for part in parts), np.zeros(len(values)))
+    return total - np.round(total)
 
 
 def _jets(sums: Array, phases: Array) -> Array:
@@ -22,22 +38,38 @@ def _jets(sums: Array, phases: Array) -> Array:
     return np.stack(entries, axis=-1).reshape(-1, 7)
 
 
+def _adjoint(
+    summing: Callable[[Array, Array, int], Array], vector: Array, points: Array, derivatives: bool
+) -> Array:
+    frequencies, which = np.unique(points[:, 0], return_inverse=True)
+    if derivatives:
+        return _jets(summing(vector, frequencies, 3)[which], points[:, 1])
+    values: Array = (summing(vector, frequencies, 1)[which, 0] * np.exp(1j * points[:, 1])).real
+    return values
+
+
 class Sinusoid(Kernel):
     """cos(2 pi f t + phase) at the position (f, phase). Times should be centred on zero.
 
     With P(f) = sum of r exp(2 pi i f t), K* r is Re(exp(i phase) P(f)): one transform in f serves
-    all phases.
+    all phases. The angles of the `carrier`, a frequency near those of interest, are reduced
+    exactly, so rounding grows with the distance from it, and not with the frequency.
     """
 
-    def __init__(self, times: Array) -> None:
+    def __init__(self, times: Array, carrier: float = 0.0) -> None:
         import finufft  # here, so that importing `problems` needs only NumPy and SciPy
 
         self._transform = finufft.nufft1d3
         self.rates, self.size = 2 * np.pi * times, len(times)
-        self.length_scale = np.array([1.5 / np.abs(self.rates).max(), 1.5])
+        self.carrier, self._carried = carrier, 2 * np.pi * _fraction(carrier, times)
+        self._fastest = float(np.abs(self.rates).max())
+        self.length_scale = np.array([1.5 / self._fastest, 1.5])
 
     def angles(self, points: Array) -> Array:
-        return points[:, :1] * self.rates + points[:, 1:]
+        angles: Array = (points[:, :1] - self.carrier) * self.rates
+        angles += self._carried
+        angles += points[:, 1:]
+        return angles
 
     def values(self, points: Array) -> Array:
         values: Array = np.cos(self.angles(points))
@@ -51,30 +83,49 @@ class Sinusoid(Kernel):
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
         return _Tangents(self, points) if derivatives else super().columns(points)
 
+    def _transform_error(self, frequencies: Array, wanted: float) -> float:
+        """The transform is no more exact than the rounding of its largest angle."""
+        return max(wanted, 8 * EPSILON * np.abs(frequencies - self.carrier).max() * self._fastest)
+
     def sums(
         self, vector: Array, frequencies: Array, orders: int, error: float = TRANSFORM_ERROR
     ) -> Array:
-        """P and its derivatives (n, orders)."""
-        moments = vector * (1j * self.rates) ** np.arange(orders)[:, None]
-        if len(frequencies) > DIRECT_FREQUENCIES and len(frequencies) * self.size > DIRECT_ENTRIES:
-            # No sum, direct or fast, is more exact than the rounding of its largest angle.
-            error = max(error, 8 * EPSILON * np.abs(frequencies).max() * np.abs(self.rates).max())
-            targets = np.ascontiguousarray(frequencies)
-            transformed: Array = self._transform(
-                self.rates, moments, targets, eps=error, nthreads=1
-            )
-            return transformed.reshape(orders, -1).T
-        direct = [moments @ np.exp(1j * frequency * self.rates) for frequency in frequencies]
-        return np.array(direct).reshape(-1, orders)
+        """P and its derivatives (n, orders), to about `error` times the sum of |vector|."""
+        if len(frequencies) <= DIRECT_FREQUENCIES or len(frequencies) * self.size <= DIRECT_ENTRIES:
+            return self._direct_sums(vector, frequencies, orders)
+        moments = (
+            vector * np.exp(1j * self._carried) * (1j * self.rates) ** np.arange(orders)[:, None]
+        )
+        tolerance = self._transform_error(frequencies, error)
+        transformed: Array = self._transform(
+            self.rates, moments, frequencies - self.carrier, eps=tolerance, nthreads=1
+        )
+        return transformed.reshape(orders, -1).T
+
+    def _direct_sums(self, vector: Array, frequencies: Array, orders: int) -> Array:
+        """To rounding. Close frequencies share one pass over the samples, and P's series there."""
+        offsets = (frequencies - self.carrier) * self._fastest
+        _, first, group = np.unique(np.floor(2 * offsets), return_index=True, return_inverse=True)
+        anchors = frequencies[first]
+        count = orders if len(anchors) == len(frequencies) else orders + SERIES_TERMS
+        moments = np.zeros((len(anchors), count), dtype=complex)
+        length = max(BATCH_ENTRIES // (4 * len(anchors) + count), 64)
+        for part in (slice(start, start + length) for start in range(0, self.size, length)):
+            powers = np.vander(self.rates[part] / self._fastest, count, True) * vector[part, None]
+            angles = np.outer(anchors - self.carrier, self.rates[part]) + self._carried[part]
+            moments += np.cos(angles) @ powers + 1j * (np.sin(angles) @ powers)
+        steps = 1j * self._fastest * (frequencies - anchors[group])[:, None]
+        sums = moments[group, count - orders :]
+        for term in range(count - orders, 0, -1):
+            sums = moments[group, term - 1 : term - 1 + orders] + sums * steps / term
+        derivatives: Array = sums * (1j * self._fastest) ** np.arange(orders)
+        return derivatives
 
     def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
-        frequencies, which = np.unique(points[:, 0], return_inverse=True)
-        sums = self.sums(vector, frequencies, 3 if derivatives else 1)[which]
-        return (
-            _jets(sums, points[:, 1])
-            if derivatives
-            else (sums[:, 0] * np.exp(1j * points[:, 1])).real
-        )
+        return _adjoint(self.sums, vector, points, derivatives)
+
+    def exact_adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        return _adjoint(self._direct_sums, vector, points, derivatives)
 
     def scanner(self, axes: Axes) -> Scanner:
         turns = np.array([np.cos(axes[1]), -np.sin(axes[1])])
@@ -96,8 +147,12 @@ class Sinusoid(Kernel):
         terms = np.abs(self.sums(vector, axes[0], TAYLOR_ORDER, SCAN_ERROR))
         terms *= reach ** np.arange(TAYLOR_ORDER)
         tail = np.abs(vector) @ (np.abs(self.rates) * reach) ** TAYLOR_ORDER
-        terms += 10 * SCAN_ERROR * np.abs(vector).sum()
-        bound = np.zeros(len(axes[0]))
+        # The transform errs in these terms, and in the model that `grid_jets` gives.
+        error = ERROR_MARGIN * np.abs(vector).sum()
+        terms += error * self._transform_error(axes[0], SCAN_ERROR)
+        model_error = error * self._transform_error(axes[0], TRANSFORM_ERROR)
+        model_error *= math.exp(self._fastest * reach + turn)
+        bound = np.full(len(axes[0]), 6 * model_error)
         for order in range(4):
             weights = [1 / math.factorial(k) for k in range(TAYLOR_ORDER - order + 1)]
             largest = terms[:, order:] @ weights[:-1] + tail * weights[-1]

@@ -46,6 +46,9 @@ class Whitened(Kernel):
     def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
         return self.kernel.adjoint(self.pull_back(vector), points, derivatives)
 
+    def exact_adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        return self.kernel.exact_adjoint(self.pull_back(vector), points, derivatives)
+
     def scanner(self, axes: Axes) -> Scanner:
         scan = self.kernel.scanner(axes)
         return lambda vector: scan(self.pull_back(vector))

@@ -113,7 +113,7 @@ class Sinusoids(Model):
             raise InputError(f"the range of frequencies cannot start under 0, as {low:g} does")
         self._require_resolvable((high - low) * span, "narrow it with --range")
         self._centre = samples.x[0] + span / 2  # so that a large offset costs no accuracy
-        self.kernel = self._sinusoid = Sinusoid(samples.x - self._centre)
+        self.kernel = self._sinusoid = Sinusoid(samples.x - self._centre, low)
         self.domain = Domain([low, 0], [high, 2 * np.pi], periodic=[False, True])
         # Frequencies stay: two free ones can close in and cancel at ever larger amplitudes.
         self.merge_distance, self.refit_reach = 0.7 / span, np.array([0.0, np.inf])

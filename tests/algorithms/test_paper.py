@@ -8,11 +8,11 @@ import pytest
 
 import algorithms
 import problems
-from algorithms.parts.hyperparameters import Hyperparameters
+from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.newton import newton_step
 from algorithms.parts.oracle import Oracle, first_threshold, lgcg_step
-from problems import Constants, Measure
+from problems import Measure
 
 OPTIMUM = {"heat": 0.23910322053677619, "signal": 0.21975386260012367}
 ATOMS = {
@@ -129,7 +129,7 @@ def test_the_plain_methods_end_on_their_budget(name, method):
 @pytest.mark.parametrize("start", ["zero", "near"])
 def test_the_lgcg_descent_lemma(name, start):
     problem, atoms = problems.get(name), np.array(ATOMS[name])
-    constants, oracle = Hyperparameters(problem, Constants()), Oracle(problem, "screened", 1e-12)
+    constants, oracle = Hyperparameters(problem, PaperMethod()), Oracle(problem, "screened", 1e-12)
     u = (
         Iterate.zero(problem)
         if start == "zero"
@@ -220,3 +220,38 @@ def test_atoms_on_the_boundary_are_found(seed, method):
 def test_past_the_threshold_the_answer_is_zero(specification, method):
     result = algorithms.solve(problems.get(specification), method)
     assert (result.status, len(result.measure)) == ("solved", 0)
+
+
+@both
+def test_lgcg_keeps_up_with_gcg_on_few_exact_calls(name):
+    exact, lazy = (
+        algorithms.solve(problems.get(name), method, max_iterations=1000)
+        for method in ("gcg", "lgcg")
+    )
+    assert lazy.objective - OPTIMUM[name] <= 3 * (exact.objective - OPTIMUM[name])
+    assert lazy.exact_calls < 50
+    assert lazy.trace[0].exact_calls == 1
+
+
+def test_lpdap_makes_the_papers_calls_on_heat():
+    result = run("heat", "lpdap", "multistart")
+    assert (result.lazy_calls, result.exact_calls) == pytest.approx((80, 43), rel=0.25)
+
+
+@both
+def test_a_recompute_step_keeps_the_old_threshold(name):
+    steps = [pair for pair in pairwise(run(name, "lpdap").trace) if pair[1].kind == "recompute"]
+    assert any(step.exact_calls > before.exact_calls for before, step in steps)
+    assert all(step.threshold == before.threshold for before, step in steps)
+
+
+@pytest.mark.parametrize("rule", ["threshold", "promise"])
+def test_the_lazy_step_is_the_listings_or_the_authors(rule):
+    problem = problems.get("heat")
+    constants, u = Hyperparameters(problem, PaperMethod(lazy_step=rule)), Iterate.zero(problem)
+    move, call, _ = lgcg_step(u, 0.05, Oracle(problem, "screened", 1e-12), constants)
+    mass_bound = problem.zero_objective / problem.alpha
+    promise = mass_bound * (abs(problem.dual(u.measure, call.points)[0]) - problem.alpha)
+    decrease = promise if rule == "promise" else 0.05 * mass_bound
+    assert move.size == pytest.approx(decrease / (2 * mass_bound * constants.kernel_bound) ** 2)
+    assert algorithms.solve(problem, f"nlgcg[lazy_step={rule}]").status == "solved"

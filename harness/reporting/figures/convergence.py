@@ -1,6 +1,7 @@
 """Figures of how the algorithms advance on one family of problems."""
 
 from collections.abc import Callable, Iterator
+from statistics import median_low
 
 import numpy as np
 
@@ -82,13 +83,16 @@ def _floor_band(chart: Chart, floor: float) -> None:
 
 
 def _step_axis(family: Family, length: Callable[[Trace], int]) -> StepAxis:
+    """Its linear part holds the methods that finish, and at least half of all."""
     finished = set(family.runs.loc[family.runs["ending"] == "claimed", "run_id"])
-    longest, typical = 0, []
+    longest, typical, finishing = 0, [], []
     for traces in family.traces.values():
-        longest = max(longest, *map(length, traces))
-        if own := [length(trace) for trace in traces if trace.run_id in finished]:
-            typical.append(float(np.median(own)))
-    return StepAxis.fitted(max(typical, default=longest), longest)
+        if lengths := list(filter(None, map(length, traces))):
+            longest = max(longest, *lengths)
+            typical.append(float(np.median(lengths)))
+            if traces[0].run_id in finished:
+                finishing.append(typical[-1])
+    return StepAxis.fitted(max([median_low(typical or [0]), *finishing]), longest)
 
 
 def _against_iterations(family: Family, chart: Chart, values: Callable[[Trace], Array]) -> Chart:
@@ -124,7 +128,8 @@ def residual_charts(family: Family) -> Iterator[Chart]:
     every = Chart(
         "residual-iterations",
         "Residual against all iterations",
-        "Newton and recompute steps count. On a linear axis, a linear rate is a straight line.",
+        "Newton and recompute steps count, and a step's cost differs between methods. "
+        "On a linear axis, a linear rate is a straight line.",
         "inner and outer iterations (count)",
         RESIDUAL,
     )
@@ -183,7 +188,8 @@ def threshold_chart(family: Family) -> Chart | None:
     chart = Chart(
         "threshold",
         "Lazy threshold",
-        "Markers are exact calls, each of which sets the threshold anew. One run of each method.",
+        "Markers are exact calls, which set the threshold anew unless they are recomputed. "
+        "One run of each method.",
         "inner and outer iterations (count)",
         "threshold ε (units of p)",
     )
@@ -196,7 +202,7 @@ def threshold_chart(family: Family) -> Chart | None:
             exact = exact[:MAX_MARKS]
             chart.caption += f" Of {pen.label}, the first {MAX_MARKS} are marked."
         (markers,) = chart.axes.plot(x[exact], y[exact], **pen.line)
-        markers.set(linestyle="none", markersize=3.5)
+        markers.set(linestyle="none", markersize=4.2)
     steps.apply(chart)
     chart.logarithmic("y")
     return chart

@@ -10,7 +10,7 @@ from harness.presentation.style import MUTED
 from problems.arrays import Array
 
 LINEAR_SHARE = 0.6  # of the width
-MAX_SQUEEZE = 2.0  # how much longer than the methods that finish a run may be on a linear axis
+MAX_SQUEEZE = 2.0  # how much longer than the typical run one may be on a linear axis
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class StepAxis:
 
     @classmethod
     def fitted(cls, typical: float, longest: float) -> "StepAxis":
-        """`typical` is the length of the methods that finish, which slow ones must not squeeze."""
+        """`typical` is a length that the slowest methods must not squeeze."""
         knee = float(MaxNLocator(3, integer=True).tick_values(0, max(typical, 10))[-1])
         return cls(knee if longest > MAX_SQUEEZE * knee else max(longest, 1), max(longest, 1))
 

@@ -3,6 +3,7 @@ import json
 import random
 import signal
 import time
+from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
@@ -115,3 +116,11 @@ def test_a_newer_format_is_refused_by_name(command, tmp_path):
         assert status == 2
         assert "format version 7" in errors
     assert path.read_text() == newer
+
+
+def test_another_version_of_finufft_is_another_run(command, monkeypatch):
+    command(*SMALL, "auto")
+    assert harness.load("o").manifest["versions"]["finufft"] == metadata.version("finufft")
+    real = metadata.version
+    monkeypatch.setattr(metadata, "version", lambda name: "0" if name == "finufft" else real(name))
+    assert "0 runs reused, 1 to run" in command(*SMALL, "auto")[2]

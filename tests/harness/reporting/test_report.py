@@ -3,6 +3,7 @@ import shutil
 import subprocess
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from shared import MISBEHAVING
@@ -11,8 +12,10 @@ import algorithms
 import harness
 import problems
 from algorithms.running.solving import CATALOGUE
-from harness.reporting import ranking
+from harness.presentation.chart import drawing
+from harness.reporting import headline, ranking
 from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.figures import convergence, dual_variable
 from harness.reporting.line_styles import pens
 from harness.reporting.page import write_report
 from harness.reporting.paper_claims import verdicts
@@ -210,3 +213,80 @@ def test_no_two_algorithms_look_alike_even_in_black_and_white():
     assert pens(labels)["pdap"].line | {"gid": ""} == pens(["sfw", "pdap"])["pdap"].line | {
         "gid": ""
     }
+
+
+def test_other_searches_give_findings_and_no_verdict(results):
+    page, paper = (results.folder / "index.html").read_text(), verdicts(ExperimentView(results))
+    assert (paper.tally, paper.claims, len(paper.findings.rows)) == ("", None, 10)
+    assert "does not hold" not in page
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"tol": 1e-9},
+        {"status": "budget", "ending": "budget"},
+        {"algorithm": "pdap[radius=1,search=multistart]"},
+    ],
+)
+def test_no_claim_is_judged_outside_the_papers_conditions(results, change):
+    runs = results.runs.assign(algorithm=results.runs["algorithm"] + "[search=multistart]")
+    assert (
+        "claims that these runs can test hold"
+        in verdicts(ExperimentView(replace(results, runs=runs))).tally
+    )
+    runs = runs[runs["algorithm"].str.startswith("pdap")].assign(**change)
+    assert not verdicts(ExperimentView(replace(results, runs=runs))).tally
+
+
+def test_no_printed_figure_depends_on_the_time_limit(results):
+    def printed(timeout):
+        manifest = results.manifest | {
+            "experiment": results.manifest["experiment"] | {"timeout": timeout}
+        }
+        view = ExperimentView(replace(results, manifest=manifest))
+        ranked = ranking.rankings(view)
+        assert [one.accuracy for one in ranked] == ["1e-3", "1e-6", "1e-9", "the tolerance"]
+        tables = ranking.ranking_table(view, ranked[-1]), ranking.accuracy_table(view, ranked)
+        return (
+            [table.latex() for table in tables],
+            headline.winner(view, ranked[-1]),
+            ranking.summary(view).to_csv(),
+        )
+
+    assert printed(5.0) == printed(5000.0)
+
+
+def test_a_lead_of_auto_says_what_it_was_tuned_on(results):
+    runs = results.runs.replace({"algorithm": {"nlgcg": "auto"}})
+    view = ExperimentView(
+        replace(results, runs=runs.assign(seconds=(runs["algorithm"] != "auto") + 0.1))
+    )
+    assert "tuned on all the families here: heat, smlm" in headline.tuning(
+        view, ranking.rankings(view)[-1]
+    )
+
+
+def test_iteration_axes_show_every_step(tmp_path):
+    options = {"problems": "heat", "algorithms": ["auto", "lgcg"], "max_iterations": 700}
+    (family,) = ExperimentView(harness.run(**options, out=tmp_path, report=False)).families()
+    with drawing():
+        charts = [*convergence.residual_charts(family)][1:]
+        for chart in (
+            *charts,
+            convergence.support_chart(family),
+            convergence.threshold_chart(family),
+        ):
+            assert (
+                chart.axes.get_xlim()[1]
+                >= 700
+                == max(line.get_xdata()[-1] for line in chart.axes.lines)
+            )
+
+
+@pytest.mark.parametrize("top", [0.4, 1.0, 1.0003, 1.7, 380.0])
+def test_contours_have_a_level_at_alpha_and_cover_the_picture(top):
+    levels = dual_variable.contour_levels(top)
+    assert 1 in levels
+    assert levels[-1] >= top
+    assert (np.diff(levels) > 0).all()

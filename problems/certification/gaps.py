@@ -1,0 +1,87 @@
+"""Two bounds on J(u) - J*, as functions of sup |p|; docs/problems.md has the formulas."""
+
+import numpy as np
+
+from problems.arrays import EPSILON, Array
+from problems.loss import conjugate_of
+from problems.measure import Measure
+from problems.problem import Problem
+
+PROBED_ENTRIES, PROBED_ATOMS = 2**20, 8
+ROUNDINGS = 2  # that reach each entry of the residual, in machine epsilons
+
+
+class Gaps:
+    """Phi and the Fenchel gap of one measure. `rounding` is the error of the better one."""
+
+    def __init__(self, problem: Problem, measure: Measure, prediction: Array) -> None:
+        self._problem, self._prediction, self._mass = problem, prediction, measure.mass
+        loss, data, weights = problem.loss, problem.data, measure.weights
+        points = measure.points.reshape(-1, problem.domain.dimension)
+        self.residual: Array = -loss.gradient(prediction, data)
+        self._misfit = float(loss.value(prediction, data))
+        self.mass_bound = max(self._misfit, 0.0) / problem.alpha + self._mass
+        self.dual = problem.kernel.exact_adjoint(self.residual, points)
+        self._slack = float(np.abs(weights) @ (problem.alpha - np.sign(weights) * self.dual))
+
+        self._dual_error = self._rounding_of_dual(points, weights)
+        self._young_error = (
+            4 * EPSILON * (abs(self._misfit) + float(np.abs(self.residual) @ np.abs(prediction)))
+        )
+        self._has_conjugate = conjugate_of(loss, -self.residual, data) is not None
+        self.rounding = (self.mass_bound + self._mass) * self._dual_error
+        if self._has_conjugate:
+            self.rounding = min(
+                self.rounding, 2 * self._mass * self._dual_error + self._young_error
+            )
+
+    def _rounding_of_dual(self, points: Array, weights: Array) -> float:
+        """How far rounding in K u moves p at the heaviest atoms, if its errors are independent."""
+        problem = self._problem
+        count = min(max(PROBED_ENTRIES // problem.kernel.size, 1), PROBED_ATOMS)
+        heaviest = np.argsort(-np.abs(weights))[:count]
+        if not len(heaviest):
+            return 0.0
+        columns = np.abs(problem.kernel.values(points[heaviest]))
+        # Atoms that cancel leave more rounding than their sum shows.
+        sizes = np.maximum(np.abs(self._prediction), np.abs(weights[heaviest]) @ columns)
+        nudged = problem.loss.gradient(self._prediction + 1e-6 * sizes, problem.data)
+        errors = 1e6 * np.abs(nudged + self.residual) + np.abs(self.residual)
+        return ROUNDINGS * EPSILON * float(np.linalg.norm(columns * errors, axis=1).max())
+
+    def _phi(self, height: float) -> float:
+        return self.mass_bound * max(height - self._problem.alpha, 0.0) + self._slack
+
+    def _fenchel(self, height: float) -> float:
+        """J(u) + F*(-s r), as the Fenchel-Young gap plus alpha |u| - s <p, u>.
+
+        Without the conjugate it is a lower bound on that.
+        """
+        alpha = self._problem.alpha
+        shrink = max(height - alpha, 0.0) / max(height, alpha)  # 1 - s
+        return self._young(shrink) + self._slack + shrink * (alpha * self._mass - self._slack)
+
+    def _young(self, shrink: float) -> float:
+        """F(y) + F*(v) - <v, y> at v = -s r."""
+        loss, data, y = self._problem.loss, self._problem.data, self._prediction
+        slope = (shrink - 1) * self.residual
+        if (conjugate := conjugate_of(loss, slope, data)) is not None:
+            return max(self._misfit + conjugate - float(slope @ y), 0.0)
+        # Any point z gives F*(v) >= <v, z> - F(z); the best lie near the residual's direction.
+        moves = (step * shrink / loss.lipschitz * self.residual for step in 4.0 ** np.arange(-3, 8))
+        gains = (self._misfit - loss.value(y + move, data) + slope @ move for move in moves)
+        return float(max((gain for gain in gains if 0 < gain < np.inf), default=0.0))
+
+    def at_most(self, bound: float) -> float:
+        """The smaller gap with its rounding error, if sup |p| is at most `bound`."""
+        bound += self._dual_error
+        gap = self._phi(bound)
+        if self._has_conjugate:
+            gap = min(gap, self._fenchel(bound) + self._young_error)
+        return max(gap + self._mass * self._dual_error, self.rounding)
+
+    def at_least(self, peak: float) -> float:
+        """What both gaps reach despite rounding, if |p| is `peak` somewhere."""
+        peak -= self._dual_error
+        gap = min(self._phi(peak), self._fenchel(peak) - self._young_error)
+        return max(gap - self._mass * self._dual_error, 0.0)

@@ -1,0 +1,67 @@
+"""sup |p| as far as ascent from many starts can see it, where no proof is to be had."""
+
+import numpy as np
+
+from problems.arrays import Array, Axes, mesh
+from problems.certification.ascent import ascend
+from problems.certification.branch_and_bound import Supremum
+from problems.certification.grid import Grid
+from problems.checks import InputError, not_finite
+from problems.domain import MAX_GRID_DIMENSION
+from problems.kernels.base import Kernel, Scanner
+from problems.problem import Problem
+
+SAMPLES, SAMPLED_STARTS, SAMPLING_SEED = 16384, 512, 20250805
+NUDGE = 1e-6  # in length scales
+
+
+class _Patched(Kernel):
+    """Steps round single points at which a kernel is not finite, such as a sinc's 0 / 0."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+        self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
+
+    def values(self, points: Array) -> Array:
+        return self._kernel.values(points)
+
+    def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        found = np.array(self._kernel.exact_adjoint(vector, points, derivatives))
+        broken = ~np.isfinite(found.reshape(len(points), -1)).all(axis=1)
+        if broken.any():
+            middle = self.domain.lower + self.domain.width / 2
+            inwards = np.copysign(NUDGE * self.length_scale, middle - points[broken])
+            found[broken] = self._kernel.exact_adjoint(
+                vector, points[broken] + inwards, derivatives
+            )
+            if not (mended := np.isfinite(found.reshape(len(points), -1)).all(axis=1)).all():
+                raise InputError(f"{not_finite(points[mended.argmin()])}, nor next to it")
+        return found
+
+    def scanner(self, axes: Axes) -> Scanner:
+        scan = self._kernel.scanner(axes)
+
+        def patched(vector: Array) -> Array:
+            dual = np.array(scan(vector))
+            if (broken := ~np.isfinite(dual)).any():
+                dual[broken] = self.adjoint(vector, mesh(axes)[broken.ravel()])
+            return dual
+
+        return patched
+
+
+def sample_supremum(
+    problem: Problem, residual: Array, seeds: Array, precision: float, obstacle: str
+) -> Supremum:
+    """Climb from more and other starts than the algorithms' searches use."""
+    problem = problem.with_parts(kernel=_Patched(problem.kernel))
+    if problem.domain.dimension <= MAX_GRID_DIMENSION:
+        starts = Grid(problem, refinement=2).peaks(residual, 0.0, share=0.5, ridges=True).points
+    else:
+        cloud = problem.domain.sample(SAMPLES, np.random.default_rng(SAMPLING_SEED))
+        order = np.argsort(-problem.height(problem.kernel.adjoint(residual, cloud)))
+        starts = np.vstack([cloud[order[:SAMPLED_STARTS]], cloud[:SAMPLED_STARTS]])
+    peaks = ascend(problem, residual, np.vstack([starts, seeds]), precision)
+    heights = problem.height(peaks.dual)
+    top = heights.argmax()
+    return Supremum(peaks.points[top], float(peaks.dual[top]), float(heights[top]), obstacle, 0)

@@ -1,0 +1,107 @@
+"""What every gap assumes of a loss: that it is finite, convex and nowhere negative.
+
+The gap Phi bounds the optimal mass by J(u) / alpha, which holds only if F >= 0 at the optimum. So
+it is the least value of F that counts, and not its value at hand.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from problems.arrays import EPSILON, Array
+from problems.checks import InputError, require_double
+from problems.kernels.base import Kernel, probe_points
+from problems.loss import Loss, SquaredLoss, conjugate_of
+
+DESCENT_STEPS = 300
+ROUNDING = 256 * EPSILON  # of the loss's values, as a share of the largest in sight
+TANGENT_ERROR = 1e-6  # so that a gradient by finite differences passes
+
+
+def negative_loss(value: float) -> InputError:
+    return InputError(
+        f"the loss must not be negative, but it falls to {value:.6g}, and then no gap bounds the "
+        "error; add a constant that makes its least value 0, or for counts use PoissonLoss"
+    )
+
+
+def least_prediction(kernel: Kernel, loss: Loss, nonnegative: bool) -> float:
+    """0 where probes of the kernel show K u >= 0. What a loss does under that is no matter."""
+    if not nonnegative or type(loss) is SquaredLoss:
+        return -np.inf
+    return 0.0 if kernel.values(probe_points(kernel)).min() >= 0 else -np.inf
+
+
+def require_sound_loss(loss: Loss, data: Array, prediction: Array, floor: float) -> None:
+    """Look for a counterexample round `prediction`. Predictions cannot go under `floor`."""
+    with np.errstate(all="ignore"):
+        value = loss.value(prediction, data)
+        if not np.isfinite(value):
+            place = "this measure" if prediction.any() else "zero"
+            raise InputError(f"the loss at {place} must be finite, not {value}")
+        if type(loss) is SquaredLoss:
+            return
+        gradient = np.asarray(loss.gradient(prediction, data))
+        require_double("the loss", np.asarray(value), gradient)
+        if gradient.shape != data.shape or not np.isfinite(gradient).all():
+            raise InputError(f"the loss's gradient must be {len(data)} finite numbers")
+        scale = max(abs(value), abs(loss.value(np.zeros(len(data)), data)))
+        path = [prediction + share * (data - prediction) for share in (0, 0.5, 0.9, 0.99, 1)]
+        _require_convex(
+            loss, data, [np.maximum(y, floor) for y in (0.5 * prediction, *path)], scale
+        )
+        _require_conjugate(loss, data, prediction, scale)
+        least = _least_value(loss, data, [np.maximum(data, floor), prediction], floor, scale)
+    if least < -ROUNDING * scale:
+        raise negative_loss(least)
+
+
+def _require_convex(loss: Loss, data: Array, path: list[Array], scale: float) -> None:
+    """A convex function lies over its tangents."""
+    samples = [(y, loss.value(y, data), loss.gradient(y, data)) for y in path]
+    for pair in pairwise(samples):
+        for (start, value, slope), (end, other, _) in (pair, pair[::-1]):
+            rise = slope @ (end - start)
+            if other - value - rise < -TANGENT_ERROR * (scale + abs(rise)):
+                raise InputError(
+                    "the loss lies under one of its tangents, so it is not convex or its gradient "
+                    "is wrong; no gap bounds the error of such a loss"
+                )
+
+
+def _require_conjugate(loss: Loss, data: Array, prediction: Array, scale: float) -> None:
+    """F(y) + F*(v) >= <v, y>, with equality where v is the gradient at y."""
+    value, gradient = loss.value(prediction, data), loss.gradient(prediction, data)
+    for share in (1.0, 0.99, 0.5):
+        if (conjugate := conjugate_of(loss, share * gradient, data)) is None:
+            return
+        excess = value + conjugate - share * gradient @ prediction
+        allowance = 1e-9 * (scale + np.abs(gradient) @ np.abs(prediction))
+        # A gradient that rounding put on the edge of the conjugate's domain may give infinity.
+        if not excess >= -allowance or (share == 1 and allowance < excess < np.inf):
+            raise InputError(
+                "the loss's conjugate does not belong to its value and gradient: "
+                f"F(y) + F*(v) - <v, y> is {excess:.3g} at v = {share:g} grad F(y)"
+            )
+
+
+def _least_value(loss: Loss, data: Array, starts: list[Array], floor: float, scale: float) -> float:
+    """inf F from the conjugate, or else by projected descent with Barzilai-Borwein steps."""
+    at_zero = conjugate_of(loss, np.zeros(len(data)), data)
+    if at_zero is not None and at_zero <= ROUNDING * scale:
+        return -at_zero
+    known = [(value, y) for y in starts if (value := loss.value(y, data)) < np.inf]
+    least, y = min(known, key=lambda pair: pair[0])
+    gradient, step = loss.gradient(y, data), 1 / loss.lipschitz
+    for _ in range(DESCENT_STEPS):
+        trial = np.maximum(y - step * gradient, floor)
+        move = trial - y
+        if least < -ROUNDING * scale or not np.abs(move).max() > 0:
+            break
+        if not (value := loss.value(trial, data)) <= least:
+            step /= 4
+            continue
+        turn = (slope := loss.gradient(trial, data)) - gradient
+        step = float(move @ move / (move @ turn)) if move @ turn > 0 else 4 * step
+        least, y, gradient = value, trial, slope
+    return least

@@ -1,0 +1,43 @@
+"""A program written against a release keeps working: its names, arguments, flags and columns."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from interface import interface
+from shared import ROOT
+
+import harness
+from harness.reporting.page import write_report
+
+SUMMARY_COLUMNS = [
+    *("algorithm", "runs", "share_solved", "share_refuted", "share_fastest", "mean_seconds"),
+    *("times_the_best", "mean_seconds_low", "mean_seconds_high"),
+    *(f"seconds_to_1e-{power:02}" for power in (3, 6, 9, 12)),
+]
+
+
+@pytest.mark.parametrize("release", sorted((ROOT / "tests" / "releases").glob("*.json")), ids=str)
+def test_every_released_name_argument_and_flag_is_still_there(release):
+    released, current = json.loads(release.read_text()), interface()
+    assert len(released) > 200
+    assert not released.keys() - current.keys()
+    for name, parameters in released.items():
+        by_place = [p for p in parameters if p.startswith("positional")]
+        assert current[name][: len(by_place)] == by_place, name
+        assert set(parameters) <= set(current[name]), name
+        assert all("=" in new for new in set(current[name]) - set(parameters)), name
+
+
+def test_the_columns_of_format_1_stay(tmp_path):
+    old = harness.load(shutil.copytree(ROOT / "tests" / "format-1", tmp_path / "old"))
+    new = harness.run(problems="deconvolution", algorithms="auto", out=tmp_path / "new")
+    (run_id,) = old.runs["run_id"]
+    for before, after in ((old.runs, new.runs), (old.trace(run_id), new.trace(run_id))):
+        assert list(after)[: len(before.columns)] == list(before)
+    assert old.manifest.keys() <= new.manifest.keys()
+    assert harness.compare(old, new)["verdict"][0] != "not comparable"
+    write_report(old)
+    for results in (old, new):
+        assert list(pd.read_csv(results.folder / "summary.csv")) == SUMMARY_COLUMNS
