@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import signal
 import sys
 import tomllib
@@ -20,6 +21,10 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e30 is a value too
+
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
 
@@ -112,6 +117,9 @@ def _add_solve_options(solve: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, metavar="A", help="default: from an estimate of the noise")
     add("--alpha-ratio", type=float, metavar="R", help="as a share of the alpha that gives zero")
     add("--decimal", metavar="point|comma", help="the decimal mark, where the file is ambiguous")
+    add("--sheet", metavar="NAME|NUMBER", help="of a workbook; default: the first with a table")
+    add("--rows", metavar="FIRST..LAST", help="the lines of the file to read, from 1")
+    add("--missing", nargs="+", action="extend", metavar="VALUE", help="markers such as -999")
     add("--algorithm", default="auto", metavar="SPEC")
     add("--tol", type=float, metavar="T", help="the gap to reach; default: 1e-9 J(0)")
     add("--timeout", type=float, default=300.0, metavar="SECONDS")

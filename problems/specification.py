@@ -79,6 +79,11 @@ class Sweep:
             yield Specification(self.name, dict(zip(self.choices, values)))
 
 
+def can_sweep(name: str, key: str) -> bool:
+    """The rows of a file are one value, though they are written as a range."""
+    return (name, key) != ("file", "rows")
+
+
 def parse_range(text: str) -> range | None:
     """The integers of `first..last`, both included, or None for other text."""
     bounds = _RANGE.fullmatch(text)
@@ -105,7 +110,8 @@ def parse_sweep(text: str) -> Sweep:
             item = _ITEM.match(rest)
             if not item or not item[1]:
                 raise InputError(f"{key} has no value in {text!r}")
-            choices[key].append(parse_range(item[1]) or [_read_value(item[1])])
+            span = parse_range(item[1]) if can_sweep(whole["name"].strip(), key) else None
+            choices[key].append([_read_value(item[1])] if span is None else span)
             rest, separator = rest[item.end() :], item[2]
     return Sweep(whole["name"].strip(), choices)
 

@@ -1,4 +1,4 @@
-"""The public interface as plain data. `python tests/interface.py` prints it, to pin a release."""
+"""The public interface as plain data. `python -m tests.interface` prints it, to pin a release."""
 
 import contextlib
 import dataclasses

@@ -14,7 +14,7 @@ from harness.files.naming import slug
 from harness.results.records import Design, Limits
 from problems import InputError
 from problems.checks import require_positive, unknown
-from problems.specification import Sweep, Value, parse_range, parse_sweep
+from problems.specification import Sweep, Value, can_sweep, parse_range, parse_sweep
 
 MAX_RUNS = 100_000
 MAX_SUITE_BYTES = 10 * 2**20
@@ -75,11 +75,11 @@ def read_suite(suite: str | Path) -> tuple[Path, dict[str, Any]]:
     return path, settings
 
 
-def _choices(key: str, written: Any) -> list[Sequence[Value]]:
+def _choices(key: str, written: Any, sweeps: bool = True) -> list[Sequence[Value]]:
     values = written if isinstance(written, list) else [written]
     if not values or not all(isinstance(value, bool | int | float | str) for value in values):
         raise InputError(f"{key} must be a value or a list of values, not {written!r}")
-    ranges = [parse_range(value) if isinstance(value, str) else None for value in values]
+    ranges = [parse_range(value) if sweeps and isinstance(value, str) else None for value in values]
     return [[value] if span is None else span for value, span in zip(values, ranges)]
 
 
@@ -90,7 +90,11 @@ def _sweep(kind: Kind, item: Any) -> Sweep:
     if not isinstance(item.get("name"), str):
         raise InputError(f'each table of {kind}s needs a name, as in name = "..."')
     sweep = parse_sweep(item["name"])
-    grid = {key: _choices(key, value) for key, value in item.items() if key != "name"}
+    grid = {
+        key: _choices(key, value, can_sweep(sweep.name, key))
+        for key, value in item.items()
+        if key != "name"
+    }
     return Sweep(sweep.name, {**sweep.choices, **grid})
 
 

@@ -1,49 +1,27 @@
 """The problem `file[path=...,model=...]`."""
 
+import contextlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from harness.fitting.reading.readers import read_image, read_table
-from harness.fitting.reading.table import choose_columns, describe
-from harness.presentation.numbers import plural
+from harness.fitting.reading.images import open_frames
+from harness.fitting.reading.options import Account, ReadingOptions
+from harness.fitting.reading.series import read_series
 from problems import InputError, Problem, from_arrays
-from problems.arrays import Array
 from problems.checks import require_choice
 from problems.measured.components import measured_kernel
 from problems.measured.models import MODELS
 
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 
-
-def _read_series(
-    path: Path, wanted: dict[str, str | int | None], decimal: str | None
-) -> tuple[dict[str, Array], dict[str, str]]:
-    table = read_table(path, decimal)
-    chosen = choose_columns(table, wanted)
-    columns = {role: table.values(index, dates=role == "x") for role, index in chosen.items()}
-    settings = {role: describe(table, chosen[role]) for role in wanted if role in chosen}
-    for role, values in columns.items():
-        if np.isnan(values).all():
-            raise InputError(f"{settings[role]} holds no numbers")
-    if "x" not in columns:
-        columns["x"], settings["x"] = np.arange(float(len(columns["y"]))), "the row number, from 0"
-    whole = ~np.isnan(list(columns.values())).any(axis=0)
-    if "sigma" in columns and (wrong := whole & (columns["sigma"] <= 0)).any():
-        raise InputError(
-            f"{table.place(int(wrong.argmax()))}, {settings['sigma']}: sigma must be above 0"
-        )
-    settings["rows"] = f"{whole.sum():,}"
-    if dropped := int((~whole).sum()):
-        settings["rows"] += f"; dropped {plural(dropped, 'row')} with an empty or NaN value"
-    if table.notes:
-        settings["note"] = "; ".join(table.notes)
-    return {role: values[whole] for role, values in columns.items()}, settings
-
-
-def _read_frame(path: Path) -> tuple[dict[str, Array], dict[str, str]]:
-    pixels, notes = read_image(path)
-    return {"y": pixels}, {"image": "; ".join(["{} x {} pixels".format(*pixels.shape), *notes])}
+@contextlib.contextmanager
+def naming(path: str) -> Iterator[None]:
+    """Errors in reading start with the file's name."""
+    try:
+        yield
+    except TimeoutError:
+        raise
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
 
 
 def file(
@@ -60,28 +38,29 @@ def file(
     alpha: float | None = None,
     alpha_ratio: float | None = None,
     decimal: str | None = None,
+    sheet: str | int | None = None,
+    rows: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
 ) -> Problem:
     """A measured signal, spectrum or image; the parameters are the options of `solve`."""
     require_choice("model", model, MODELS)
-    if decimal is not None:
-        require_choice("decimal mark", decimal, DECIMAL_MARKS)
     if (low is None) != (high is None):
         raise InputError("a range needs both low and high")
-    wanted = {"x": x, "y": y, "sigma": sigma}
-    if model == "spots" and any(name is not None for name in wanted.values()):
-        raise InputError("the model spots reads an image, which has no columns to choose")
-    try:
+    options, account = ReadingOptions(x, y, sigma, decimal, sheet, rows, missing), Account()
+    with naming(path):
         if model == "spots":
-            columns, settings = _read_frame(Path(path))
+            with open_frames(Path(path), options, account) as frames:
+                if frames.count > 1:
+                    raise InputError(f"it holds {frames.count} frames, and a problem is one")
+                values, times, errors = frames.read(0), None, None
         else:
-            columns, settings = _read_series(Path(path), wanted, DECIMAL_MARKS.get(decimal or ""))
-    except (InputError, OSError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
+            series = read_series(Path(path), options, account)
+            values, times, errors = series.y, series.x, series.sigma
     problem = from_arrays(
         model,
-        columns["y"],
-        x=columns.get("x"),
-        sigma=columns.get("sigma"),
+        values,
+        x=times,
+        sigma=errors,
         range=None if low is None or high is None else (low, high),
         width=width,
         background=background,
@@ -90,5 +69,5 @@ def file(
         alpha_ratio=alpha_ratio,
     )
     built = measured_kernel(problem).model
-    built.settings = settings | built.settings
+    built.settings = account | built.settings
     return problem

@@ -6,8 +6,10 @@ import pytest
 import tifffile
 from PIL import Image
 
-from harness.fitting.reading import readers
+from harness.fitting.reading.file_kinds import MAX_BYTES
 from harness.fitting.reading.file_problem import file
+from harness.fitting.reading.images import open_frames
+from harness.fitting.reading.options import ReadingOptions
 from problems import InputError
 
 X = [0.5, 1.25, 2.0, 3.5, 4.75, 6.0]
@@ -28,6 +30,11 @@ def read(path, content=None, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     model = file(str(path), "sinusoids", alpha=1.0, **options).kernel.model
     return model.samples.x.tolist(), model.samples.y.tolist(), model.settings
+
+
+def read_image(path):
+    with open_frames(path, ReadingOptions(), {}) as frames:
+        return frames.read(0)
 
 
 NAMED = {
@@ -153,7 +160,7 @@ def test_the_decimal_option_settles_a_doubt(tmp_path):
 
 def test_oversized_and_pickled_input_is_refused(tmp_path):
     with (tmp_path / "big.csv").open("wb") as big:
-        big.truncate(readers.MAX_BYTES + 2**20)
+        big.truncate(MAX_BYTES + 2**20)
     with pytest.raises(InputError, match="65 MB, and the limit is 64 MB"):
         read(tmp_path / "big.csv")
     np.save(tmp_path / "objects.npy", np.array([{}, {}]))
@@ -161,7 +168,7 @@ def test_oversized_and_pickled_input_is_refused(tmp_path):
         read(tmp_path / "objects.npy")
     Image.new("L", (2000, 2000)).save(tmp_path / "big.png")
     with pytest.raises(InputError, match="4,000,000 pixels"):
-        readers.read_image(tmp_path / "big.png")
+        read_image(tmp_path / "big.png")
 
 
 def test_images_keep_their_values(tmp_path):
@@ -171,9 +178,9 @@ def test_images_keep_their_values(tmp_path):
     Image.fromarray(deep).save(tmp_path / "c.png")
     Image.fromarray(deep).save(tmp_path / "d.tif", compression="tiff_lzw")
     for path in sorted(tmp_path.iterdir()):
-        np.testing.assert_array_equal(readers.read_image(path)[0], deep)
+        np.testing.assert_array_equal(read_image(path), deep)
     Image.fromarray((deep >> 8).astype(np.uint8)).convert("RGBA").save(tmp_path / "e.png")
-    np.testing.assert_array_equal(readers.read_image(tmp_path / "e.png")[0], deep >> 8)
+    np.testing.assert_array_equal(read_image(tmp_path / "e.png"), deep >> 8)
     tifffile.imwrite(tmp_path / "stack.tif", np.stack([deep] * 5))
     with pytest.raises(InputError, match="5 frames"):
-        readers.read_image(tmp_path / "stack.tif")
+        file(str(tmp_path / "stack.tif"), "spots")
