@@ -19,7 +19,7 @@ _AXIS = (
     "|m/z|delay|year|day|hours?|channel|pixel"
 )
 _INDEX = r"|unnamed:0|#|n[or°º]?\.?|num(?:ber)?|i|id|idx|index|row.*|line|obs.*|point|record|sample"
-_ERROR = r".*(?:err|sigma|uncert|std).*|sd|d[xy]|e"
+_ERROR = r".*(?:err|error|sigma|uncertainty|std|stde?v)|err(?:or)?.{0,4}|sd|d[xy]"
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,11 @@ def _known(table: Table, index: int) -> Array:
     return values[np.isfinite(values)]
 
 
+def is_ordered(x: Array) -> bool:
+    steps = np.diff(x[np.isfinite(x)])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
 def _is_even(steps: Array) -> bool:
     return len(steps) > 2 and bool(np.ptp(steps) < 0.05 * abs(np.median(steps)))
 
@@ -102,8 +107,8 @@ def _is_index(table: Table, index: int, following: list[int]) -> bool:
         return False
     if re.fullmatch(_AXIS, table.key(following[0])) and table.key(following[0]) != "x":
         return not is_axis or (steps > 0).all().item()
-    is_ordered = (steps > 0).all() or (has_index_name and (steps < 0).all())
-    return len(steps) > 2 and (_is_even(steps) or bool(is_ordered and not is_axis))
+    is_sorted = (steps > 0).all() or (has_index_name and (steps < 0).all())
+    return len(steps) > 2 and (_is_even(steps) or bool(is_sorted and not is_axis))
 
 
 def _named(table: Table, role: str, taken: list[int]) -> int | None:
@@ -129,7 +134,12 @@ def _default_x(table: Table, y: int | None, taken: list[int]) -> int | TimeAxis 
     after = [] if y is None else [y]
     while free and _is_index(table, free[0], [*free[1:], *after]):
         free = free[1:]
-    return free[0] if len(free) + len(after) > 1 else None
+    if len(free) + len(after) < 2:
+        return None
+    axes = [index for index in free if re.fullmatch(_AXIS, table.key(index))]
+    if axes and not is_ordered(_known(table, free[0])) and is_ordered(_known(table, axes[0])):
+        return axes[0]
+    return free[0]
 
 
 def _default_y(table: Table, x: list[int], taken: list[int]) -> int:
@@ -137,6 +147,7 @@ def _default_y(table: Table, x: list[int], taken: list[int]) -> int:
     free = [i for i in table.numeric if i not in (*x, *taken) and not time_kind(table, i)]
     if not free:
         raise InputError("no column of numbers is left for y")
+    free.sort(key=lambda index: bool(re.fullmatch(_ERROR, table.key(index))))
     while len(free) > 1:
         values, key = _known(table, free[0]), table.key(free[0])
         is_index = table.headers and free[0] < min(x, default=0) and re.fullmatch(_INDEX, key)

@@ -55,6 +55,8 @@ class TextTable(Table):
         above = [row for row in (*source.above, *rows) if row.line < self._rows[0].line]
         if self._has_numbered_header(above):
             above.append(self._rows.pop(0))
+        elif self._is_damaged_first_row(above):
+            self._rows.insert(0, above.pop())
         self.headers = find_headers(above, self._rows, self.width, source, options)
         self.names = column_names(self.headers, self.width)
         self._set_rows(self._without_totals(), rows)
@@ -155,6 +157,17 @@ class TextTable(Table):
         has_names = trimmed(names) == self.width and not any(map(is_value, names))
         rows = [row.cells for row in self._rows[:200]]
         return not has_names and is_numbered_header(rows)
+
+    def _is_damaged_first_row(self, above: list[Row]) -> bool:
+        """A row with a word among its numbers is a header, unless it stands under one."""
+        if len(above) < 2 or any(row.is_comment for row in above[-2:]):
+            return False
+        names, row = above[-2:]
+        is_between = names.line + 2 == row.line + 1 == self._rows[0].line
+        is_header = trimmed(names.cells) == self.width and not any(map(is_value, names.cells))
+        numbers = [cell for cell in self._numbers_of(row) if is_value(cell)]
+        is_measured = len(row.cells) == self.width and not all(map(str.isdigit, numbers))
+        return is_between and is_header and is_measured
 
     def _without_totals(self) -> list[Row]:
         """Without the rows that a label calls a total, or at either end another statistic."""

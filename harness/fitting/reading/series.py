@@ -9,7 +9,7 @@ import numpy as np
 from harness.files.decoding import decode
 from harness.fitting.reading.array_files import fits_table, is_marked, load_npy, npy_table
 from harness.fitting.reading.cells import is_missing, is_spreadsheet_error
-from harness.fitting.reading.columns import Columns, choose_columns, indices
+from harness.fitting.reading.columns import Columns, choose_columns, indices, is_ordered
 from harness.fitting.reading.file_kinds import IMAGES, identify, reading
 from harness.fitting.reading.layout import MIN_BLOCK, TextTable
 from harness.fitting.reading.options import Account, ReadingOptions, note
@@ -118,11 +118,6 @@ def _summary_rows(x: Array | None, y: Array, whole: Mask) -> int:
     return 0
 
 
-def _is_ordered(x: Array) -> bool:
-    steps = np.diff(x[np.isfinite(x)])
-    return bool((steps >= 0).all() or (steps <= 0).all())
-
-
 def _require_one_scan(table: Table, x: Array, options: ReadingOptions, account: Account) -> None:
     """Blocks that cover the same x again are different measurements, unless the user says not."""
     edges = [0, *table.block_starts, len(x)]
@@ -131,7 +126,7 @@ def _require_one_scan(table: Table, x: Array, options: ReadingOptions, account: 
     for first, second in pairwise(blocks):
         low = max(np.nanmin(x[first]), np.nanmin(x[second]))
         overlaps = low < min(np.nanmax(x[first]), np.nanmax(x[second]))
-        are_scans = has_header or (_is_ordered(x[first]) and _is_ordered(x[second]))
+        are_scans = has_header or (is_ordered(x[first]) and is_ordered(x[second]))
         if overlaps and are_scans and options.rows is None:
             lines = table.lines
             raise InputError(
@@ -179,7 +174,7 @@ def read_series(path: Path, options: ReadingOptions, account: Account) -> Series
     empty: Mask = np.logical_or.reduce(np.isnan(list(columns.values())))
     marked = np.zeros(len(x), dtype=bool)
     for role, values in columns.items():
-        if role != "x" or (isinstance(chosen.x, int) and not _is_ordered(x)):  # x may pass a marker
+        if role != "x" or (isinstance(chosen.x, int) and not is_ordered(x)):  # x may pass a marker
             marked |= is_marked(values, options.numeric_markers)
     whole = ~(empty | marked)
     summaries = (

@@ -18,7 +18,7 @@ from problems.arrays import Array
 _PARTS = {
     "year": ("years?|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]o", 1000, 2999, "month"),
     "month": ("months?|mon?|mm|mn|mth|monat|mois|mes", 1, 12, "day"),
-    "day": ("days?|dd|dy|da|dom|tag|jour|d[ií]a", 0, np.inf, "hour"),
+    "day": ("days?|date|datum|dd|dy|da|dom|tag|jour|d[ií]a", 0, np.inf, "hour"),
     "day of year": ("doy|dayofyear|yday|jday|julianday|days?", 1, 366, "hour"),
     "hour": ("hours?|hrs?|hh?|stunde|heure|hora", 0, 24, "minute"),
     "minute": ("minutes?|mins?|mm|mn|mi|minuto", 0, 60, "second"),

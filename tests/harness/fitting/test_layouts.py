@@ -210,6 +210,7 @@ def test_a_missing_value_keeps_its_row(tmp_path, gap, newline):
     ("content", "options", "x"),
     [
         (table("time,x,y,z", "{x},1.5,2.5,{y}"), {"y": "z"}, X),
+        (table("error,flux,day", "{y},{y},{x}"), {}, X),
         (table("x,y,time", "{x},{y},{n}"), {}, X),
         (table("date,x,y", "2024-01-05,{x},{y}"), {}, X),
         (table("channel,energy,counts", "{i},{x},{y}"), {}, X),
@@ -244,6 +245,7 @@ def test_a_first_row_of_0_and_1_that_continues_the_data_is_data(tmp_path):
         (table() + "Scan 2\n" + table("", x=X + 50), {}, "line 42.*--rows 2..41"),
         (table("", "{y}", y=[f"{5 + i % 3},{11 + i}" for i in range(40)]), {}, "one number or two"),
         (table("t,level", "{i},{y}").replace(".", ","), {}, "names 2 columns.*semicolons"),
+        (table().replace("400.0,", "ca. 400,"), {}, "line 2, column 1"),
         (table("t,v", "{x},"), {}, r"column 2 \(v\) holds no numbers"),
         (table("t,v", "{x} nm,{y} mV"), {}, "units belong in the header"),
         (table("year,month,day,v", "2023,2,{n},{y}"), {}, "line 30.*no day of that month"),
