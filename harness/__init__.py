@@ -1,4 +1,4 @@
-"""Who is better: experiments, their result folders, statistics and reports."""
+"""The two jobs: experiments that say which method is better, and fits of a user's data."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -8,16 +8,19 @@ from problems.instances import CATALOGUE
 
 if TYPE_CHECKING:
     from harness.experiments.runner import run
+    from harness.fitting.from_python import FitTable, fit
     from harness.results.comparison import compare
     from harness.results.loading import Results, load
 
-__all__ = ["Results", "compare", "load", "run"]
+__all__ = ["FitTable", "Results", "compare", "fit", "load", "run"]
 
 CATALOGUE.built_in["file"] = file  # its readers are here, and `problems` may not import them
 
 _HOMES = {
     "Results": "results.loading",
     "compare": "results.comparison",
+    "FitTable": "fitting.from_python",
+    "fit": "fitting.from_python",
     "load": "results.loading",
     "run": "experiments.runner",
 }

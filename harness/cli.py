@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that starting one is quick."""
 
 import argparse
+import dataclasses
 import io
 import os
 import re
@@ -15,7 +16,7 @@ from typing import Any, NoReturn
 from harness.execution.availability import require_unix
 from harness.presentation.terminal import printable
 from problems import InputError
-from problems.checks import unknown
+from problems.checks import require_positive, unknown
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -80,17 +81,25 @@ def _check(specification: str) -> int:
     return status
 
 
-def _solve(range: list[float] | None, background: str, **options: Any) -> int:
-    from harness.fitting.command import SolverFailed, solve_file
+def _solve(path: str, background: str, strict: bool, **given: Any) -> int:
+    from harness.fitting.command import solve_file
+    from harness.fitting.reading.options import ReadingOptions
+    from harness.fitting.request import FitOptions
+    from harness.fitting.start import SolverFailed
 
-    low, high = range or (None, None)
-    degree = int(background) if background.isdecimal() else background.lower()
+    def taken(kind: Any) -> Any:
+        return kind(**{field.name: given.pop(field.name) for field in dataclasses.fields(kind)})
+
+    require_positive(jobs=given["jobs"])
+    given["background"] = int(background) if background.isdecimal() else background.lower()
+    reading, options = taken(ReadingOptions), taken(FitOptions)
     try:
-        result = solve_file(low=low, high=high, background=degree, **options)
+        outcome = solve_file(path, reading, options, **given)
     except SolverFailed as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return FAILED
-    return FAILED if result.status == "refuted" else DONE
+    has_failed = outcome.optimisation.status == "refuted" or (strict and outcome.warnings)
+    return FAILED if has_failed else DONE
 
 
 def _version() -> str:
@@ -102,28 +111,51 @@ def _version() -> str:
 
 
 def _add_solve_options(solve: argparse.ArgumentParser) -> None:
-    add = solve.add_argument
-    add(
-        "path", metavar="FILE", help="a table (CSV, TSV, text, xlsx, npy) or image (npy, TIFF, PNG)"
-    )
+    add, pair = solve.add_argument, ("LOW", "HIGH")
+    add("path", metavar="FILE", help="a table (text, xlsx, npy, FITS), an image or a stack")
     add("--model", required=True, metavar="sinusoids|peaks|decays|spots")
+
+    add = solve.add_argument_group("reading the file").add_argument
     add("--x", metavar="COLUMN", help="a name, or a number from 1")
     add("--y", metavar="COLUMN")
     add("--sigma", metavar="COLUMN", help="standard errors, which weight the samples")
-    add("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="of frequencies, x or rates")
-    add("--width", type=float, metavar="SIGMA", help="of peaks or spots")
-    add("--signed", action="store_true", help="allow negative peaks or spots")
-    add("--background", default="default", metavar="DEGREE|none", help="an unpenalised polynomial")
-    add("--alpha", type=float, metavar="A", help="default: from an estimate of the noise")
-    add("--alpha-ratio", type=float, metavar="R", help="as a share of the alpha that gives zero")
-    add("--decimal", metavar="point|comma", help="the decimal mark, where the file is ambiguous")
     add("--sheet", metavar="NAME|NUMBER", help="of a workbook; default: the first with a table")
     add("--rows", metavar="FIRST..LAST", help="the lines of the file to read, from 1")
     add("--missing", nargs="+", action="extend", metavar="VALUE", help="markers such as -999")
+    add("--decimal", metavar="point|comma", help="the decimal mark, where the file is ambiguous")
+
+    add = solve.add_argument_group("the fit").add_argument
+    add("--range", nargs=2, type=float, metavar=pair, help="of frequencies, positions or rates")
+    add("--window", nargs=2, type=float, metavar=pair, help="the part of x to fit")
+    add("--shape", metavar="gaussian|lorentzian|voigt", help="of peaks; default: gaussian")
+    add("--width", type=float, metavar="SIGMA", help="of peaks or spots; default: fitted")
+    add("--signed", action="store_true", help="allow negative peaks, decays or spots")
+    add(
+        "--background",
+        default="default",
+        metavar="DEGREE|none",
+        help="a polynomial; default: chosen by the data",
+    )
+    add("--noise", default="gaussian", metavar="gaussian|poisson", help="poisson is for raw counts")
+
+    add = solve.add_argument_group("the penalised problem").add_argument
+    add("--alpha", type=float, metavar="A", help="list what it keeps, not what is significant")
+    add("--alpha-ratio", type=float, metavar="R", help="as a share of the alpha that gives zero")
     add("--algorithm", default="auto", metavar="SPEC")
     add("--tol", type=float, metavar="T", help="the gap to reach; default: 1e-9 J(0)")
-    add("--timeout", type=float, default=300.0, metavar="SECONDS")
+
+    add = solve.add_argument_group("the command").add_argument
+    add("--strict", action="store_true", help="exit with 1 if the fit is doubtful")
+    add(
+        "--timeout",
+        type=float,
+        default=300.0,
+        metavar="SECONDS",
+        help="for all of it; default: 300",
+    )
+    add("--jobs", type=int, metavar="N", help="frames at a time; default: one for each core")
     add("--out", metavar="DIR", help="default: reports/FILE-MODEL")
+    add("--export", action="store_true", help="also write the figures as PDF and SVG")
     add("--no-report", dest="report", action="store_false", help="write no index.html")
 
 
@@ -169,7 +201,7 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
             "report": "make the report of a result folder anew",
             "compare": "find regressions from result folder A to B",
             "check": "run the conformance checks on a problem or an algorithm",
-            "solve": "find certified components in a measured signal, spectrum or image",
+            "solve": "find the components of a measured signal, spectrum or image, with errors",
         }.items()
     }
     _add_run_options(commands["run"])
@@ -221,9 +253,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done; 1 a run failed or regressed; 2 bad input; 130 interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a user's characters
         sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if arguments is None else arguments
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = _dispatch(sys.argv[1:] if arguments is None else arguments)
+        status = _dispatch(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # as under `| head`
@@ -233,10 +266,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print(
-            "\ninterrupted; any runs that had ended are kept, and the same command resumes",
-            file=sys.stderr,
-        )
+        resumes = "; any runs that had ended are kept, and the same command resumes"
+        print(f"\ninterrupted{resumes if 'run' in arguments[:1] else ''}", file=sys.stderr)
         return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)

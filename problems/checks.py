@@ -58,14 +58,18 @@ def require_fits(what: str, entries: float) -> None:
         )
 
 
-def finite_array(name: str, values: ArrayLike) -> Array:
-    """A copy of `values` as finite real numbers."""
+def real_array(name: str, values: ArrayLike) -> Array:
+    """A copy of `values` as real numbers."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("stack the real and imaginary parts")
-        array = np.array(values, dtype=float)
+        return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers: {error}") from error
+
+
+def finite_array(name: str, values: ArrayLike) -> Array:
+    array = real_array(name, values)
     if not np.isfinite(array).all():
         index = int(np.flatnonzero(~np.isfinite(array))[0])
         raise InputError(f"{name} must be finite, but entry {index} is {array.flat[index]}")

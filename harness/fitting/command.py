@@ -1,130 +1,126 @@
-"""`python -m harness solve`: from a file to certified components."""
+"""`python -m harness solve`: from a file to components, their errors and a verdict."""
 
-from dataclasses import dataclass
+import contextlib
+import dataclasses
+import shlex
+import threading
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 import algorithms
-from algorithms.running.solving import resume_until_certified
-from harness.files.csv_writing import to_csv
 from harness.files.naming import slug
-from harness.files.output_folder import (
-    SOLUTION,
-    claimed,
-    require_ours,
-    write_atomically,
-    write_manifest,
-)
-from harness.fitting.reading.file_problem import file
-from harness.presentation import numbers
-from harness.presentation.terminal import aligned, describe, printable
-from problems import InputError, Problem, components
-from problems.arrays import Array
-from problems.checks import require_positive
-from problems.measured.components import measured_kernel
-from problems.specification import Specification
+from harness.files.output_folder import SOLUTION, claimed, require_ours
+from harness.fitting.deadline import Deadline
+from harness.fitting.output import printed_components, write_folder
+from harness.fitting.pipeline import Circumstances, Outcome, fit_one
+from harness.fitting.reading.file_problem import naming
+from harness.fitting.reading.images import open_frames
+from harness.fitting.reading.options import Account, ReadingOptions
+from harness.fitting.reading.series import read_series
+from harness.fitting.request import FitOptions, Measurement
+from harness.fitting.stacks import fit_frames
+from harness.fitting.start import SolverFailed
+from harness.presentation.terminal import printable
+from problems.specification import Specification, Value
 
-PRINTED_ROWS = 30
-
-
-@dataclass(frozen=True)
-class SolutionManifest:
-    problem: str
-    algorithm: str
-    alpha: float
-    tol: float
-    status: str
-    gap: float
-    certificate: str
-    settings: dict[str, str]
+PROGRESS_SECONDS = 3.0
+_OUT_OF_TIME = "the time ran out while the file was read; raise --timeout, or choose --rows"
 
 
-class SolverFailed(Exception):
-    """The algorithm raised, or yielded an invalid measure."""
+def _print(facts: dict[str, str]) -> None:
+    for name, text in facts.items():
+        print(printable(f"{name + ':':<12}{text}"), flush=True)
 
 
-def _solve(
-    problem: Problem, method: algorithms.Algorithm, tol: float | None, timeout: float
-) -> algorithms.Result:
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    """Gives a function that takes the current stage, which long work prints now and then."""
+    stages, started, done = ["reading"], time.monotonic(), threading.Event()
+
+    def report() -> None:
+        wait = PROGRESS_SECONDS
+        with contextlib.suppress(OSError):
+            while not done.wait(wait):
+                _print({"working": f"{stages[0]} ({time.monotonic() - started:.0f} s)"})
+                wait = min(1.3 * wait, 30)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
     try:
-        result = algorithms.solve(problem, method, tol, timeout=timeout)
-    except Exception as error:
-        raise SolverFailed(f"the algorithm failed: {describe(error)}") from error
-    if result.ending == "unsupported":
-        raise InputError(f"the algorithm does not apply to this problem: {result.message}")
-    return resume_until_certified(result, timeout) if result.ending == "claimed" else result
+        yield lambda stage: stages.__setitem__(0, stage)
+    finally:
+        done.set()
+        reporter.join()
 
 
-def _csv(columns: dict[str, Array]) -> str:
-    return to_csv(list(columns), np.column_stack(list(columns.values())).tolist())
+def _specification(path: str, reading: ReadingOptions, options: FitOptions) -> str:
+    """Of the penalised problem, for `run`."""
+    given: dict[str, Value] = {"path": path} | dataclasses.asdict(reading)
+    given["missing"] = shlex.join(reading.markers) or None
+    for name in ("model", "width", "background", "signed", "alpha", "alpha_ratio"):
+        given[name] = getattr(options, name)
+    for prefix, bounds in (("", options.range), ("window_", options.window)):
+        given |= dict(zip((f"{prefix}low", f"{prefix}high"), bounds or ()))
+    defaults = (None, "default")
+    kept = {
+        key: value for key, value in given.items() if value not in defaults and value is not False
+    }
+    return str(Specification("file", kept))
 
 
-def _certificate_line(result: algorithms.Result) -> str:
-    return (
-        f"{result.status}: gap {numbers.small(result.gap)} ({result.certificate.kind}), "
-        f"tolerance {numbers.small(result.tol)}, {numbers.plural(len(result.measure), 'atom')}, "
-        f"{numbers.duration(result.seconds)}"
-    )
+def _fit_file(
+    path: str, reading: ReadingOptions, options: FitOptions, given: Circumstances, jobs: int | None
+) -> Outcome:
+    account, frames, series = Account(), None, None
+    with contextlib.ExitStack() as holding:
+        try:
+            with naming(path), given.deadline.cut_off():
+                if options.model == "spots":
+                    frames = holding.enter_context(open_frames(Path(path), reading, account))
+                else:
+                    series = read_series(Path(path), reading, account)
+        finally:
+            _print(account)
+        if frames:
+            outcome = fit_frames(frames, options, given, jobs)
+        elif series:
+            outcome = fit_one(Measurement(**vars(series)), options, given)
+        else:
+            raise SolverFailed(_OUT_OF_TIME)
+    _print(outcome.settings)
+    return dataclasses.replace(outcome, settings=account | outcome.settings)
 
 
 def solve_file(
-    algorithm: str,
-    tol: float | None,
+    path: str,
+    reading: ReadingOptions,
+    options: FitOptions,
+    *,
     timeout: float,
+    jobs: int | None,
     out: str | None,
     report: bool,
-    **parameters: Any,
-) -> algorithms.Result:
-    """Print the settings and the components, and write the folder. `parameters` are `file`'s."""
-    require_positive(tol=tol, timeout=timeout)
-    name = Path(parameters["path"]).name
-    folder = Path(out or Path("reports") / f"{slug(Path(name).stem)}-{slug(parameters['model'])}")
+    export: bool,
+) -> Outcome:
+    """Print what was read, the choices, the components and the verdict, and write the folder."""
+    deadline, name = Deadline.after(timeout), Path(path).name
+    folder = Path(out or Path("reports") / f"{slug(Path(name).stem)}-{slug(options.model)}")
     require_ours(folder, SOLUTION)
-    method, problem = algorithms.get(algorithm), file(**parameters)
-    model = measured_kernel(problem).model
+    algorithms.get(algorithm := str(options.algorithm))
+    with _progress() as announce:
+        outcome = _fit_file(path, reading, options, Circumstances(deadline, announce), jobs)
+    print(f"\n{printed_components(outcome)}\n\npenalised problem {outcome.optimisation}")
+    specification = _specification(path, reading, options)
     with claimed(folder, SOLUTION):
-        for setting, text in model.settings.items():
-            print(printable(f"{setting + ':':<12}{text}"), flush=True)
-        result = _solve(problem, method, tol, timeout)
-        found, certificate = components(problem, result.measure), _certificate_line(result)
-        rows = [[f"{value:.8g}" for value in row] for row in zip(*found.columns.values())]
-        print(f"\n{aligned(list(found.columns), rows[:PRINTED_ROWS], text_columns=0)}")
-        if len(rows) > PRINTED_ROWS:
-            print(f"and {len(rows) - PRINTED_ROWS} more in components.csv")
-        elif not rows:
-            print("no component stands out at this alpha; try a smaller --alpha-ratio")
-        print(f"\n{certificate}", flush=True)
-
-        given = {
-            key: value
-            for key, value in parameters.items()
-            if value not in (None, "default") and value is not False
-        }
-        specification = str(Specification("file", given))
-        manifest = SolutionManifest(
-            specification,
-            algorithm,
-            problem.alpha,
-            result.tol,
-            result.status,
-            result.gap,
-            result.certificate.kind,
-            model.settings,
-        )
-        write_manifest(folder, SOLUTION, manifest)
-        atoms = model.columns(result.measure.points) | {"weight": result.measure.weights}
-        write_atomically(folder / "components.csv", _csv(found.columns))
-        write_atomically(folder / "atoms.csv", _csv(atoms))
-        if report:
-            from harness.fitting.page import solution_page  # matplotlib is slow to import
+        write_folder(folder, outcome, specification, algorithm)
+        if report or export:
+            from harness.fitting.page import write_page  # matplotlib is slow to import
 
             extra = {"algorithm": algorithm, "as a problem": specification}
-            write_atomically(
-                folder / "index.html", solution_page(name, result, found, certificate, extra)
-            )
-        else:
-            (folder / "index.html").unlink(missing_ok=True)  # it would show an earlier answer
-    print(f"results: {folder / ('index.html' if report else 'components.csv')}")
-    return result
+            write_page(folder, name, outcome, extra, export)
+    print(f"results: {folder / ('index.html' if report or export else 'components.csv')}")
+    print(f"\nfit: {outcome.verdict}")
+    for warning in outcome.warnings:
+        print(printable(f"- {warning}"))
+    return outcome

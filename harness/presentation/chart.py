@@ -62,9 +62,10 @@ class Chart:
     x_label: str
     y_label: str
     pens: list[Pen] = field(default_factory=list)
+    size: tuple[float, float] = SIZE
 
     def __post_init__(self) -> None:
-        self.figure = Figure(figsize=SIZE)
+        self.figure = Figure(figsize=self.size)
         self.axes: Axes = self.figure.add_subplot()
         self.axes.set(xlabel=printable(self.x_label), ylabel=printable(self.y_label))
         self.axes.locator_params(nbins=6)

@@ -38,17 +38,25 @@ def draw_fit(chart: Chart, x: Array, data: Array, fit: Array) -> Chart:
 
 
 def draw_image(
-    chart: Chart, image: Array, label: str, stride: int = 1, signed: bool = False
+    chart: Chart,
+    image: Array,
+    label: str,
+    stride: int = 1,
+    signed: bool = False,
+    limits: Array | None = None,
 ) -> Chart:
     rows, columns = (stride * (size - 0.5) for size in image.shape)
-    limit = float(np.abs(image).max()) or 1.0
+    low, high = (None, None) if limits is None else limits
+    if signed:
+        high = float(np.nanmax(np.abs(image))) or 1.0
+        low = -high
     shown = chart.axes.imshow(
         image,
         "RdBu_r" if signed else "Greys",
-        vmin=-limit if signed else None,
-        vmax=limit if signed else None,
+        vmin=low,
+        vmax=high,
         extent=(-0.5 * stride, columns, rows, -0.5 * stride),
-        interpolation="none" if max(image.shape) <= 256 else "antialiased",
+        interpolation="none" if max(image.shape) <= 600 else "antialiased",
     )
     add_colour_bar(chart, shown, label)
     return chart

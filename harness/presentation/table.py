@@ -21,6 +21,7 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
+    "±": r"$\pm$",
 }
 
 

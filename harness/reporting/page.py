@@ -1,15 +1,14 @@
 """Assembling index.html, the rankings as CSV, and the exported figures and tables."""
 
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from harness.files.csv_writing import to_csv
 from harness.files.output_folder import write_atomically
 from harness.presentation import numbers
-from harness.presentation.chart import Chart, drawing
-from harness.presentation.html import Plate, render
+from harness.presentation.chart import drawing
+from harness.presentation.html import Plate, Press, render
 from harness.presentation.table import Table
 from harness.reporting import headline, problem_sections, ranking
 from harness.reporting.experiment_view import ExperimentView
@@ -24,30 +23,6 @@ MAX_SECTIONS = 200
 FIGURE_BYTES = 7_000_000  # once the figures take this much, further sections have tables only
 
 
-@dataclass
-class _Press:
-    """Sets charts and tables for the page, and writes each to `folder` if there is one."""
-
-    folder: Path | None
-    size: int = 0
-
-    def plates(self, charts: Iterable[Chart], prefix: str = "") -> list[Plate]:
-        plates = []
-        for chart in charts:
-            chart.name = prefix + chart.name
-            plates.append(Plate.of(chart))
-            self.size += len(plates[-1].svg)
-            if self.folder:
-                for form, content in chart.files().items():
-                    write_atomically(self.folder / f"{chart.name}.{form}", content)
-        return plates
-
-    def table(self, table: Table | None, prefix: str = "") -> Table | None:
-        if table and table.rows and self.folder:
-            write_atomically(self.folder / f"{prefix}{table.name}.tex", table.latex())
-        return table
-
-
 @dataclass(frozen=True)
 class _Section:
     name: str
@@ -57,7 +32,7 @@ class _Section:
     plates: list[Plate]
 
 
-def _sections(view: ExperimentView, press: _Press) -> list[_Section]:
+def _sections(view: ExperimentView, press: Press) -> list[_Section]:
     made = []
     for index, family in enumerate(itertools.islice(view.families(), MAX_SECTIONS)):
         anchor, pictured = problem_id(family.name), index < PICTURED_FAMILIES
@@ -91,7 +66,7 @@ def write_report(results: Results, export: bool = False) -> Path:
     """Write index.html and the rankings; with `export`, also each figure and table in export/."""
     if not len(results.runs):
         raise InputError(f"{results.folder} holds no finished run yet")
-    view, press = ExperimentView(results), _Press(results.folder / "export" if export else None)
+    view, press = ExperimentView(results), Press(results.folder / "export" if export else None)
     ranked, paper = ranking.rankings(view), verdicts(view)
     for table in (paper.claims, paper.findings):
         press.table(table)

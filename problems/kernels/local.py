@@ -121,7 +121,7 @@ class _Patches:
     def gram(self, curvature: Curvature) -> Gram:
         points, kernel = self._points, self._kernel
         count, dimension = points.shape
-        if np.ndim(curvature) > (1 if dimension == 1 else 0):  # the products do not separate
+        if np.ndim(curvature) == 2:  # it couples all samples
             array = kernel.jets(points) if self._derivatives else kernel.values(points)
             return DenseColumns(array, dimension).gram(curvature)
 
@@ -129,20 +129,20 @@ class _Patches:
         tree = KDTree(points[order])
         first, second = order[tree.query_pairs(OVERLAP * kernel.sigma, output_type="ndarray").T]
         left, right = np.concatenate([np.tile(np.arange(count), (2, 1)), [first, second]], axis=1)
-        blocks = self._overlaps(0, left, right, curvature)
-        if dimension == 2:
-            rows, columns = ROW_ORDERS[:3], COLUMN_ORDERS[:3]
-            across = self._overlaps(1, left, right, 1.0)
-            if self._derivatives:
-                blocks, across = (
-                    blocks[:, rows[:, None], rows],
-                    across[:, columns[:, None], columns],
-                )
-            blocks = blocks * across
+        entries = 3 if self._derivatives else 1
+        rows, columns = ROW_ORDERS[:entries], COLUMN_ORDERS[:entries]
+        if dimension == 1:
+            blocks = self._overlaps(0, left, right, curvature)
+        elif isinstance(curvature, np.ndarray):
+            sums = self._weighted_overlaps(left, right, curvature)
+            blocks = sums[:, rows[:, None], rows, columns[:, None], columns]
+        else:
+            blocks = self._overlaps(0, left, right, curvature)[:, rows[:, None], rows]
+            blocks = blocks * self._overlaps(1, left, right, 1.0)[:, columns[:, None], columns]
         return BandedGram(np.argsort(order), blocks[:count], first, second, blocks[count:])
 
-    def _overlaps(self, axis: int, left: Indices, right: Indices, curvature: Curvature) -> Array:
-        """Inner products (pairs, orders, orders) on one axis, up to first derivatives."""
+    def _aligned(self, axis: int, left: Indices, right: Indices, curvature: Curvature) -> Array:
+        """The factors (pairs, orders, window) of the right atoms, on the windows of the left."""
         factors, windows = self._factors[axis][:, :2], self._windows[axis]
         length = windows.shape[1]
         if isinstance(curvature, np.ndarray):
@@ -150,6 +150,26 @@ class _Patches:
         padded = np.zeros((*factors.shape[:2], 3 * length))
         padded[:, :, length : 2 * length] = factors * curvature
         lags = np.clip(windows[left, 0] - windows[right, 0], -length, length)
-        aligned = sliding_window_view(padded, length, axis=2)[right, :, length + lags]
-        products: Array = np.einsum("paw,pbw->pab", factors[left], aligned)
+        return sliding_window_view(padded, length, axis=2)[right, :, length + lags]
+
+    def _overlaps(self, axis: int, left: Indices, right: Indices, curvature: Curvature) -> Array:
+        """Inner products (pairs, orders, orders) on one axis, up to first derivatives."""
+        aligned = self._aligned(axis, left, right, curvature)
+        products: Array = np.einsum("paw,pbw->pab", self._factors[axis][left, :2], aligned)
         return products
+
+    def _weighted_overlaps(self, left: Indices, right: Indices, weights: Array) -> Array:
+        """The same on both axes at once, where each pixel has a weight: (pairs, *[orders] * 4)."""
+        kernel, orders = self._kernel, min(self._factors[0].shape[1], 2)
+        down, across = (
+            (factors[left, :2, None] * self._aligned(axis, left, right, 1.0)[:, None]).reshape(
+                len(left), orders**2, -1
+            )
+            for axis, factors in enumerate(self._factors)
+        )
+        views = sliding_window_view(weights.reshape(kernel.shape), kernel.window)
+        sums = [
+            down[part] @ views[tuple(w[left[part], 0] for w in self._windows)] @ across[part].mT
+            for part in kernel._batches(len(left), 1)
+        ]
+        return np.concatenate(sums).reshape(len(left), *[orders] * 4)

@@ -12,6 +12,7 @@ from problems.certification.certificate import zero_threshold
 from problems.checks import (
     InputError,
     finite_array,
+    real_array,
     require_choice,
     require_positive,
 )
@@ -26,6 +27,10 @@ RELATIVE_TOLERANCE = 1e-9
 FALSE_ALARMS = 0.02  # the chance that pure noise gives a component
 
 
+class NothingToFind(InputError):
+    """The background alone fits the data."""
+
+
 class MeasuredKernel(Whitened):
     """It carries its model, so that a solution can be put in the user's terms."""
 
@@ -34,15 +39,22 @@ class MeasuredKernel(Whitened):
             np.empty((model.kernel.size, 0)) if degree is None else model.background(degree)
         )
         super().__init__(model.kernel, model.samples.weights, background)
-        self.model = model
+        self.model, self.degree = model, degree
 
 
-def _image(y: Array, x: ArrayLike | None) -> Samples:
-    if y.ndim != 2 or min(y.shape) < MIN_SAMPLES or x is not None:
+def _image(y: ArrayLike, x: ArrayLike | None) -> Samples:
+    """NaN pixels are masked."""
+    pixels = real_array("y", y)
+    if pixels.ndim != 2 or min(pixels.shape) < MIN_SAMPLES or x is not None:
         raise InputError(
-            f"spots needs an image of at least 4 x 4 pixels and no x; y has shape {y.shape}"
+            f"spots needs an image of at least 4 x 4 pixels and no x; y has shape {pixels.shape}"
         )
-    return Samples(np.arange(float(len(y))), y, None)
+    masked = np.isnan(pixels)
+    if (~masked).sum() < MIN_SAMPLES**2:
+        raise InputError(f"only {(~masked).sum()} pixels are not NaN, and 16 are needed")
+    pixels = finite_array("y", np.where(masked, np.median(pixels[~masked]), pixels))
+    weights = (~masked).ravel().astype(float) if masked.any() else None
+    return Samples(np.arange(float(len(pixels))), pixels, weights, np.arange(pixels.size))
 
 
 def _series(
@@ -69,14 +81,27 @@ def _series(
             f"at least {MIN_SAMPLES} distinct values of x are needed, "
             f"and there are {distinct}{where}"
         )
-    return Samples(times[order], y[order], None if sigma is None else 1 / errors[order])
+    return Samples(times[order], y[order], None if sigma is None else 1 / errors[order], order)
+
+
+def _interval(name: str, given: tuple[float, float] | None) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    bounds = finite_array(name, given)
+    if bounds.shape != (2,) or bounds[0] >= bounds[1]:
+        raise InputError(f"{name} must be a low and a higher value, not {bounds.tolist()}")
+    return float(bounds[0]), float(bounds[1])
+
+
+def highest_degree(samples: Samples) -> int:
+    return min(MAX_DEGREE, len(np.unique(samples.x)) - 3, min(samples.y.shape) - 3)
 
 
 def _degree(background: int | str | None, model: Model) -> int | None:
     degree = model.default_background if background == "default" else background
     if degree is None or degree == "none":
         return None
-    most = min(MAX_DEGREE, len(np.unique(model.samples.x)) - 3, min(model.samples.y.shape) - 3)
+    most = highest_degree(model.samples)
     if isinstance(degree, bool) or degree not in builtins.range(most + 1):
         raise InputError(f"background must be none or a degree from 0 to {most}, not {degree!r}")
     return int(degree)
@@ -108,6 +133,7 @@ def from_arrays(
     signed: bool = False,
     alpha: float | None = None,
     alpha_ratio: float | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Problem:
     """The problem of finding sinusoids, peaks, decays or spots in y; see docs/data.md."""
     require_choice("model", model, MODELS)
@@ -122,19 +148,19 @@ def from_arrays(
     }.items():
         if value is not None and name not in MODELS[model].options:
             raise InputError(f"the model {model} takes no {name}")
-    if range is not None:
-        bounds = finite_array("range", range)
-        if bounds.shape != (2,) or bounds[0] >= bounds[1]:
-            raise InputError(f"range must be a low and a higher value, not {bounds.tolist()}")
-        range = float(bounds[0]), float(bounds[1])
+    range, window = _interval("range", range), _interval("window", window)
     if np.size(y) > MAX_SAMPLES:
         raise InputError(f"there are {np.size(y):,} samples, and the limit is {MAX_SAMPLES:,}")
-    values = finite_array("y", y)
-    samples = (
-        _image(values, x)
-        if model == "spots"
-        else _series(values, x, sigma, range if model == "peaks" else None)
-    )
+    if model == "spots":
+        if window:
+            raise InputError("the model spots takes no window; crop the image, or mask it by NaN")
+        samples = _image(y, x)
+    else:
+        kept = [bounds for bounds in (window, range if model == "peaks" else None) if bounds]
+        common = (max(low for low, _ in kept), min(high for _, high in kept)) if kept else None
+        samples = _series(finite_array("y", y), x, sigma, common)
+    if not 1e-100 < (size := float(np.abs(samples.y).max()) or 1.0) < 1e100:
+        raise InputError(f"y reaches {size:.3g}, whose square is out of range; rescale it")
     built = MODELS[model](samples, Options(range, width, signed))
     degree = _degree(background, built)
     built.settings["background"] = "none" if degree is None else f"polynomial of degree {degree}"
@@ -142,7 +168,7 @@ def from_arrays(
     kernel = MeasuredKernel(built, degree)
     data = kernel.whiten(samples.y.ravel())
     if np.abs(data).max() <= 1e3 * EPSILON * np.abs(samples.y.ravel() * kernel.weights).max():
-        raise InputError("the data are zero or pure background: there is nothing to find")
+        raise NothingToFind("the data are zero or pure background: there is nothing to find")
     if "signed" in built.options and not signed and -data.min() > 3 * data.max():
         built.settings["warning"] = "the data dip far more than they rise; dips need --signed"
     problem = Problem(kernel, built.domain, data, 1.0, nonnegative=built.nonnegative)
@@ -155,6 +181,10 @@ def from_arrays(
                 problem, built, threshold or float(np.abs(data).max())
             )
         alpha = float(f"{alpha:.10g}")  # the same problem on every machine
+    if threshold and not 1e-30 < alpha / threshold < 1e100:
+        raise InputError(
+            f"alpha={alpha:g} is out of all proportion to {threshold:.3g}, which gives zero"
+        )
     share = f", {alpha / threshold:.3g} of the value that gives zero" if threshold else ""
     built.settings["alpha"] = f"{alpha:.6g}{share} ({origin})"
     return replace(problem, alpha=alpha, tolerance=RELATIVE_TOLERANCE * problem.zero_objective)

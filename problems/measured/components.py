@@ -109,17 +109,23 @@ def _polished(problem: Problem, start: Measure, reach: Array) -> Measure:
     return Measure(points, weights)
 
 
+def lines_of(problem: Problem, measure: Measure) -> tuple[Measure, Array]:
+    """The merged atoms with their penalised weights, and their amplitudes without the penalty."""
+    return _amplitudes(problem, _merged(measured_kernel(problem).model, measure))
+
+
 def components(problem: Problem, measure: Measure) -> Components:
     """Merge the atoms of each line, refit the lines without the penalty, and rank them."""
     kernel = measured_kernel(problem)
     problem.validate(measure)
     model = kernel.model
-    lines, amplitudes = _amplitudes(problem, _merged(model, measure))
+    lines, amplitudes = lines_of(problem, measure)
     refitted = Measure(lines.points, amplitudes)
     if len(lines):
         refitted = _polished(problem, refitted, model.refit_reach)
     order = np.argsort(-np.abs(refitted.weights), kind="stable")
     columns = model.columns(refitted.points[order])
     columns |= {"weight": lines.weights[order], "amplitude": refitted.weights[order]}
-    misfit = (problem.data - problem.predict(refitted)) / kernel.weights
+    misfit = problem.data - problem.predict(refitted)
+    misfit /= np.where(kernel.weights, kernel.weights, np.nan)  # a masked pixel has no fit
     return Components(columns, model.samples.y - misfit.reshape(model.samples.y.shape))

@@ -13,6 +13,10 @@ _SCALES_PER_OCTAVE = 6
 _STRONG, _TYPICAL = {1: 0.6, 2: 0.35}, {1: 0.5, 2: 0.25}
 
 
+class NoWidth(InputError):
+    """The data show no bump."""
+
+
 def noise_from_differences(values: Array) -> float:
     """The standard deviation of white noise on a smooth signal, from robust differences.
 
@@ -48,7 +52,7 @@ def blob_width(values: Array, signed: bool) -> float:
     peaks[[0, -1]] = False
     peaks &= responses > _STRONG[values.ndim] * responses.max(where=peaks, initial=0.0)
     if not peaks.any():
-        raise InputError("no peak stands out to estimate the width from; give --width")
+        raise NoWidth("no peak stands out to estimate the width from; give --width")
     level, *place = peaks.nonzero()
     below, at, above = (responses[(level + shift, *place)] for shift in (-1, 0, 1))
     refined = level + 0.5 * (below - above) / np.minimum(below - 2 * at + above, -1e-12 * at)

@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from problems.arrays import Array
+from problems.arrays import Array, Indices
 from problems.checks import InputError
 from problems.domain import Domain
 from problems.kernels.base import Kernel
@@ -23,17 +24,21 @@ NOISE_BAND = 200  # the fewest resolution cells that the noise of a periodogram 
 
 @dataclass(frozen=True)
 class Samples:
-    """Values `y` at ascending `x` with optional weights 1 / sigma; or an image, with x its rows."""
+    """Values `y` at ascending `x` with optional weights 1 / sigma; or an image, with x its rows.
+
+    `order` has each value's index in what was given. A masked pixel has the weight 0.
+    """
 
     x: Array
     y: Array
     weights: Array | None
+    order: Indices
 
     @property
     def span(self) -> float:
         return float(self.x[-1] - self.x[0])
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         return float(np.median(np.diff(np.unique(self.x))))
 
@@ -91,7 +96,7 @@ class Model(ABC):
     def _require_resolvable(self, cells: float, advice: str) -> None:
         if cells > MAX_RESOLUTION_CELLS:
             raise InputError(
-                f"the range holds {cells:,.0f} resolution cells, and the limit is "
+                f"the range holds {cells:,.7g} resolution cells, and the limit is "
                 f"{MAX_RESOLUTION_CELLS:,}; {advice}"
             )
 
@@ -105,19 +110,26 @@ class Sinusoids(Model):
     def __init__(self, samples: Samples, options: Options) -> None:
         super().__init__(samples, options)
         span, nyquist = samples.span, 0.5 / samples.spacing
-        low, high = options.range or (
-            min(1 / span, nyquist / 2),
-            min(nyquist, 10 * len(samples.x) / span),
+        low, high = options.range or (min(1 / span, nyquist / 2), nyquist)
+        # Samples in tight bursts can ask for more than any search can hold.
+        self.is_cut_short = (
+            options.range is None and 10 * len(samples.x) < MAX_RESOLUTION_CELLS < high * span
         )
+        if self.is_cut_short:
+            high = MAX_RESOLUTION_CELLS / span
         if low < 0:
             raise InputError(f"the range of frequencies cannot start under 0, as {low:g} does")
         self._require_resolvable((high - low) * span, "narrow it with --range")
-        self._centre = samples.x[0] + span / 2  # so that a large offset costs no accuracy
-        self.kernel = self._sinusoid = Sinusoid(samples.x - self._centre, low)
+        self.centre = samples.x[0] + span / 2  # so that a large offset costs no accuracy
+        self.kernel = self.sinusoid = Sinusoid(samples.x - self.centre, low)
         self.domain = Domain([low, 0], [high, 2 * np.pi], periodic=[False, True])
         # Frequencies stay: two free ones can close in and cancel at ever larger amplitudes.
         self.merge_distance, self.refit_reach = 0.7 / span, np.array([0.0, np.inf])
         self._note("range", f"frequencies {low:.6g} to {high:.6g}", options.range)
+        if self.is_cut_short:
+            self.settings["range"] += (
+                f"; the sampling reaches {nyquist:.6g}, over the limit of cells"
+            )
         self.settings["phase"] = f"of a cosine, in radians, at x = {samples.origin:.15g}"
         if (
             high > 1.001 * nyquist
@@ -127,7 +139,7 @@ class Sinusoids(Model):
 
     def columns(self, points: Array) -> dict[str, Array]:
         frequency = points[:, 0]
-        phase = points[:, 1] + 2 * np.pi * (frequency * (self.samples.origin - self._centre) % 1)
+        phase = points[:, 1] + 2 * np.pi * (frequency * (self.samples.origin - self.centre) % 1)
         period = np.divide(1, frequency, out=np.full(len(points), np.inf), where=frequency > 0)
         return {
             "frequency": frequency,
@@ -142,7 +154,7 @@ class Sinusoids(Model):
         band = np.arange(max(low - missing, 0), high + missing, 0.125 / samples.span)
         weights = np.ones(len(whitened)) if samples.weights is None else samples.weights
         for _ in range(1 + min(REMOVED_LINES, len(whitened) // 40)):
-            heights = np.abs(self._sinusoid.sums(weights * whitened, band, 1, 1e-6))
+            heights = np.abs(self.sinusoid.sums(weights * whitened, band, 1, 1e-6))
             strongest = band[heights.argmax()]
             pair = weights * self.kernel.values(np.array([[strongest, 0], [strongest, np.pi / 2]]))
             whitened = whitened - np.linalg.lstsq(pair.T, whitened)[0] @ pair
@@ -163,8 +175,9 @@ class Peaks(Model):
                 x[0], x[-1], min(round(samples.span / samples.spacing) + 1, 4 * len(x))
             )
             width = blob_width(np.interp(even, x, samples.y), options.signed) * (even[1] - even[0])
-        _require_sampled(width, samples.spacing)
+        _require_sampled(width, samples.spacing, samples.span)
         self._require_resolvable(samples.span / width, "narrow it with --range")
+        self.width = width
         self.kernel, self.domain = LocalGaussian([x - x[0]], width), Domain(0, samples.span)
         self.nonnegative, self.merge_distance = not options.signed, 1.5 * width
         self.refit_reach = np.array([0.5 * width])
@@ -178,7 +191,7 @@ class Peaks(Model):
 class Decays(Model):
     """amplitude * exp(-rate (x - origin))."""
 
-    options = ("range", "sigma")
+    options = ("range", "sigma", "signed")
     default_background = None
     least_alpha_ratio = 1e-6  # exponentials are so alike that a larger penalty shifts the rates
 
@@ -190,7 +203,10 @@ class Decays(Model):
         if low < 0:
             raise InputError(f"the range of rates cannot start under 0, as {low:g} does")
         low = low or 1e-4 * min(1 / times[-1], high)  # as good as constant
+        if not 1e-30 < low * times[-1] < high * times[-1] < 1e30:
+            raise InputError(f"rates from {low:g} to {high:g} are out of all proportion to x")
         self.kernel, self.domain = LogDecay(times), Domain(math.log(low), math.log(high))
+        self.nonnegative = not options.signed
         self.merge_distance, self.refit_reach = 0.1, np.array([0.7])
         self._note("range", f"rates {low:.6g} to {high:.6g}", options.range)
         self.settings["amplitude"] = f"at x = {samples.origin:.15g}"
@@ -209,7 +225,8 @@ class Spots(Model):
     def __init__(self, samples: Samples, options: Options) -> None:
         super().__init__(samples, options)
         width = options.width or blob_width(samples.y, options.signed)
-        _require_sampled(width, 1.0)
+        _require_sampled(width, 1.0, max(samples.y.shape))
+        self.width = width
         self._pixels = [np.arange(float(size)) for size in samples.y.shape]
         self.kernel = LocalGaussian(self._pixels, width)
         self.domain = Domain([-0.5, -0.5], np.array(samples.y.shape) - 0.5)
@@ -228,7 +245,9 @@ class Spots(Model):
         return np.reshape(terms, (len(terms), -1)).T
 
 
-def _require_sampled(width: float, spacing: float) -> None:
+def _require_sampled(width: float, spacing: float, span: float) -> None:
+    if width > 100 * span:
+        raise InputError(f"a width of {width:g} is far over the whole span of the data, {span:g}")
     if width < 0.2 * spacing:
         raise InputError(f"a width of {width:g} falls between samples that are {spacing:g} apart")
 

@@ -100,7 +100,7 @@ def reading(kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (InputError, TimeoutError):
+    except InputError:
         raise
     except Exception as error:
         raise InputError(f"it cannot be read as {kind}: {error}") from error

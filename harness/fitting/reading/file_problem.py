@@ -18,10 +18,14 @@ def naming(path: str) -> Iterator[None]:
     """Errors in reading start with the file's name."""
     try:
         yield
-    except TimeoutError:
-        raise
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
+
+
+def _pair(name: str, low: float | None, high: float | None) -> tuple[float, float] | None:
+    if (low is None) != (high is None):
+        raise InputError(f"a {name} needs both low and high")
+    return None if low is None or high is None else (low, high)
 
 
 def file(
@@ -41,11 +45,12 @@ def file(
     sheet: str | int | None = None,
     rows: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    window_low: float | None = None,
+    window_high: float | None = None,
 ) -> Problem:
     """A measured signal, spectrum or image; the parameters are the options of `solve`."""
     require_choice("model", model, MODELS)
-    if (low is None) != (high is None):
-        raise InputError("a range needs both low and high")
+    bounds, window = _pair("range", low, high), _pair("window", window_low, window_high)
     options, account = ReadingOptions(x, y, sigma, decimal, sheet, rows, missing), Account()
     with naming(path):
         if model == "spots":
@@ -61,7 +66,8 @@ def file(
         values,
         x=times,
         sigma=errors,
-        range=None if low is None or high is None else (low, high),
+        range=bounds,
+        window=window,
         width=width,
         background=background,
         signed=signed,

@@ -1,0 +1,125 @@
+"""Components that the data do not pin down: on a bound, unresolved, aliased, or everywhere."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.moves import evidence
+from harness.fitting.estimation.selection import Selection, index_of
+from harness.fitting.estimation.shapes import Exponential, Wave
+from harness.fitting.request import FitOptions
+from problems.arrays import Array, Mask
+
+LEAST_SNR = 3.0
+ALIAS_MARGIN = 8.0  # in twice the log-likelihood
+CROWDED = 0.9  # the share of the data that the components cover
+
+
+def _names(fit: Fit, chosen: Mask) -> str:
+    reported = fit.shape.reported(fit.components[chosen][:3])
+    keys = list(reported)[: fit.shape.dimension]
+    places = [
+        ", ".join(f"{key} {value:.6g}" for key, value in zip(keys, row))
+        for row in zip(*(reported[key] for key in keys))
+    ]
+    more = f"; and {chosen.sum() - 3:,} more" if chosen.sum() > 3 else ""
+    return "; ".join(places) + more
+
+
+def _beyond_the_range(fit: Fit, options: FitOptions, at_low_end: bool) -> str:
+    if isinstance(fit.shape, Bump):
+        if options.range or options.window:
+            return f"widen --{'range' if options.range else 'window'} to hold it whole"
+        return "it may lie outside the data, or be part of the background"
+    if at_low_end and isinstance(fit.shape, Exponential):
+        if fit.setting.degree is None:
+            return "it is as good as constant: try --background 0"
+        return "it is too slow to tell from a drift: try --background 1, or a lower --range"
+    if isinstance(fit.shape, Exponential) and not options.range:
+        return "it is faster than the samples resolve: start later with --window"
+    return "try a --range that reaches further" + (
+        ", or a higher --background" if at_low_end else ""
+    )
+
+
+def on_bounds(fit: Fit, options: FitOptions) -> Iterator[str]:
+    shape, components = fit.shape, fit.components
+    slack = 1e-3 * shape.step_limits(components)
+    low, high = (np.abs(components - bound) <= slack for bound in (shape.lower, shape.upper))
+    places = slice(shape.linear, shape.first_width)
+    for is_low, held in ((True, low), (False, high)):
+        if (chosen := np.logical_or.reduce(held[:, places], axis=1)).any():
+            advice = _beyond_the_range(fit, options, is_low)
+            yield f"a component sits on the edge of the range ({_names(fit, chosen)}); {advice}"
+    if not isinstance(shape, Bump) or fit.setting.widths == "given":
+        return
+    is_lorentzian = shape.resolution(components) > 3 * np.exp(components[:, shape.first_width])
+    if (chosen := low[:, shape.first_width] & ~is_lorentzian).any():
+        yield (
+            f"a component is as narrow as one sample ({_names(fit, chosen)}), and may be an "
+            "outlier; if it is real, give its --width"
+        )
+    widths, extent = shape.resolution(components), shape.model.domain.width.min()
+    is_broad = (widths > extent / 10) & (widths > 6 * widths.min(initial=np.inf))
+    if (chosen := high[:, shape.first_width] | is_broad | (widths > extent / 3)).any():
+        yield (
+            f"a component is so wide that it may be background ({_names(fit, chosen)}); "
+            "give --background, or fit a wider or a narrower part of the data"
+        )
+
+
+def _has_close_neighbour(fit: Fit, separation: float) -> Mask:
+    shape, places = fit.shape, fit.components[:, fit.shape.linear : fit.shape.first_width]
+    distances, others = KDTree(places).query(places, 2)
+    sizes = shape.resolution(fit.components)
+    is_close: Mask = distances[:, 1] < separation * (sizes + sizes[others[:, 1]])
+    return is_close
+
+
+def unresolved(fit: Fit, options: FitOptions, snr: Array) -> Iterator[str]:
+    close = np.zeros(len(fit), dtype=bool)
+    if isinstance(fit.shape, Wave) and len(fit) > 1:
+        close = _has_close_neighbour(fit, 1.2)
+        cause = "one line whose amplitude or frequency drifts looks the same; a longer record would tell"
+    elif isinstance(fit.shape, Bump) and len(fit) > 1:
+        has_own = fit.setting.widths == "each"
+        limits = (0.8, 0.6) if fit.shape.dimension == 1 else (0.6, 0.25)
+        close = _has_close_neighbour(fit, limits[0] if has_own else limits[1])
+        cause = "one component of another shape, such as a skewed one, looks the same"
+    if close.any():
+        yield f"components are closer than the data resolve ({_names(fit, close)}): {cause}"
+    if (weak := (snr < LEAST_SNR) & ~close).any():
+        cure = "do not rely on it" if options.by_significance else "raise alpha, or leave it out"
+        yield (f"an amplitude is under {LEAST_SNR:g} times its error ({_names(fit, weak)}); {cure}")
+
+
+def crowding(fit: Fit) -> Iterator[str]:
+    if isinstance(shape := fit.shape, Bump) and len(fit) >= 10:
+        covered = np.sum(
+            (2 * math.sqrt(math.pi) * shape.resolution(fit.components)) ** shape.dimension
+        )
+        if covered > CROWDED * shape.model.domain.width.prod():
+            yield (
+                "the components cover all of the data, as they would if they fitted correlated "
+                "noise or a rough background; give --alpha-ratio to keep only the strong ones"
+            )
+
+
+def aliases(fit: Fit, selection: Selection, excess: Array) -> Iterator[str]:
+    pairs = []
+    for component in selection.strongest(fit):
+        if (index := index_of(fit, component)) is not None:
+            rivals = selection.aliases(fit, index)
+            close = [
+                f for f, other in rivals if evidence(fit, other) < ALIAS_MARGIN * excess[index]
+            ]
+            pairs += [f"{frequency:.6g} for {component[2]:.6g}" for frequency in close[:1]]
+    if pairs:
+        yield (
+            f"an alias fits about as well (frequency {'; '.join(pairs[:3])}); these sampling times "
+            "cannot tell them apart, so choose with --range if you know which it is"
+        )

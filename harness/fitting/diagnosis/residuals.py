@@ -1,0 +1,181 @@
+"""What the residual shows: structure, correlated noise, outliers, saturation, too much scatter."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtrit
+
+from harness.fitting.estimation.mixture import Fit
+from harness.fitting.request import FitOptions, Measurement
+from harness.presentation.numbers import plural
+from problems.arrays import Array, Indices, Mask
+from problems.measured.estimates import MAD_TO_SIGMA
+
+ALARMS = 5e-4  # the chance that one of these tests doubts a sound fit
+GROSS = 5.0  # in sigmas, at the least
+NAMED = 3
+# Among very many samples, effects under these are significant and yet change no error.
+LEAST_CORRELATION, LEAST_EXCESS = 0.04, 1.25
+
+
+class Residuals:
+    """`trials` is the number of fits among which the false alarms are shared."""
+
+    def __init__(
+        self, fit: Fit, measurement: Measurement, options: FitOptions, trials: int
+    ) -> None:
+        self._fit, self._measurement, self._options = fit, measurement, options
+        self._alarms, data = ALARMS / trials, fit.data
+        self._used = data.weights > 0
+        self._scores = (data.y - fit.mean) * np.sqrt(data.precision(fit.mean) / fit.variance)
+        # The errors of rounding a smooth curve are neither independent nor Gaussian.
+        self._is_rounding = not data.are_counts and fit.scatter < 2 * data.least_variance
+
+    def _named(self, samples: Indices) -> str:
+        order = self._fit.shape.model.samples.order
+        names = "; ".join(self._measurement.where(int(order[sample])) for sample in samples[:NAMED])
+        return names + (f"; and {len(samples) - NAMED:,} more" if len(samples) > NAMED else "")
+
+    def _cure(self, values: Array) -> str:
+        marker = float(np.median(values))
+        if (values == marker).sum() > 1 or f"{abs(marker):g}".strip("9.") == "":
+            return f"if {marker:g} marks a missing value, give --missing {marker:g}"
+        return (
+            "set such pixels to NaN"
+            if self._fit.data.grid
+            else "check it, and delete it if it is wrong"
+        )
+
+    def spikes(self, spikes: Mask) -> Iterator[str]:
+        order = self._fit.shape.model.samples.order
+        if len(samples := np.flatnonzero(spikes.ravel()[order])):
+            cure = self._cure(self._measurement.y.ravel()[order[samples]])
+            yield (
+                f"{plural(len(samples), 'gross outlier')} stood out alone and took no part in the fit "
+                f"({self._named(samples)}); {cure}"
+            )
+
+    def outliers(self) -> Iterator[str]:
+        fit, used = self._fit, self._used
+        if self._is_rounding or fit.freedom < 4:
+            return
+        sizes = np.sqrt(np.abs(fit.data.deviances(fit.mean)))
+        ordered = np.sort(sizes[used])
+        bulk = ordered[: max(int(0.95 * len(ordered)), 3)]
+        noise = max(MAD_TO_SIGMA * np.median(ordered), 1.15 * math.sqrt(np.mean(bulk**2)))
+        noise = max(
+            noise * math.sqrt(len(ordered) / fit.freedom), math.sqrt(fit.data.least_variance)
+        )
+        limit = max(GROSS, -stdtrit(fit.freedom / 2, self._alarms / (2 * len(ordered))))
+        samples = np.flatnonzero(sizes > limit * noise)
+        samples = samples[np.argsort(-sizes[samples])]
+        if 0 < len(samples) <= max(0.02 * len(ordered), NAMED):
+            cure = self._cure(fit.data.y[samples])
+            yield (
+                f"{plural(len(samples), 'gross outlier')}, up to {sizes.max() / noise:.0f} sigma "
+                f"from the fit ({self._named(samples)}); {cure}"
+            )
+        elif len(samples):
+            yield (
+                f"{len(samples):,} samples are gross outliers ({self._named(samples)}), so the noise "
+                f"is not the same everywhere, or the model misses them; {self._noise_advice()}"
+            )
+
+    def saturation(self) -> Iterator[str]:
+        fit, y = self._fit, self._measurement.y.ravel()[self._fit.shape.model.samples.order]
+        ends = (
+            (np.nanmax(y), np.nanmin(y)) if self._options.model == "sinusoids" else (np.nanmax(y),)
+        )
+        for end in ends:
+            samples = np.flatnonzero(y == end)
+            noise = math.sqrt(
+                fit.variance / fit.data.precision(fit.mean)[samples].max(initial=1e-300)
+            )
+            is_ceiling = end + 1 in (
+                (2**12, 2**14, 2**15, 2**16) if len(samples) < 2 else 2 ** np.arange(8, 17)
+            )
+            distances = np.abs(y - end)
+            next_levels = np.unique(distances[np.isfinite(y)])[:3].max()
+            is_heap = len(samples) >= max(
+                3, (distances <= max(next_levels, noise)).sum() - len(samples)
+            )
+            is_flat_top = (np.diff(samples) == 1).any() and np.ptp(fit.mean[samples]) > noise
+            if (is_ceiling and fit.data.grid) or (
+                is_heap
+                and (is_flat_top or len(samples) > 0.02 * len(y) > 3)
+                and not self._is_rounding
+            ):
+                yield (
+                    f"the data look saturated at {end:g} ({self._named(samples)}), so heights and "
+                    f"widths are off; --missing {end:g} leaves those samples out"
+                )
+
+    def excess_scatter(self) -> Iterator[str]:
+        fit = self._fit
+        if fit.data.are_counts:
+            stated, cure = (
+                "Poisson noise allows",
+                "if the data are not raw counts, leave out --noise",
+            )
+        elif self._measurement.sigma is not None:
+            stated, cure = (
+                "the given errors allow",
+                "they are too small, or the model misses something",
+            )
+        else:
+            return
+        is_unlikely = chdtrc(max(fit.freedom, 1), fit.deviance) < 2 * self._alarms
+        if is_unlikely and fit.scatter > LEAST_EXCESS:
+            yield (
+                f"the residual is {math.sqrt(fit.scatter):.3g} times what {stated}, and the standard "
+                f"errors are scaled up by that; {cure}"
+            )
+
+    def _noise_advice(self) -> str:
+        if self._fit.data.are_counts or self._measurement.sigma is not None or self._fit.data.grid:
+            return "look at the residual there"
+        return "give each sample's error with --sigma, or narrow the fit with --window"
+
+    def _block_scores(self, scores: Array) -> Iterator[tuple[int, Array]]:
+        """The sums over blocks of each size, scaled to a variance of 1."""
+        counts, size = self._used.reshape(scores.shape).astype(float), 1
+        while min(scores.shape) >= 2 and scores.size >= 8 * 2**scores.ndim:
+            for axis in range(scores.ndim):
+                starts = np.arange(0, scores.shape[axis], 2)
+                scores, counts = (np.add.reduceat(part, starts, axis) for part in (scores, counts))
+            size *= 2
+            yield size, scores / np.sqrt(np.maximum(counts, 1))
+
+    def structure(self, advice: str) -> Iterator[str]:
+        fit = self._fit
+        if self._is_rounding or fit.freedom < 4:
+            return
+        scores = np.clip(self._scores, -4, 4).reshape(fit.data.grid or -1)
+        if fit.data.are_counts:
+            scores = scores - scores[self._used.reshape(scores.shape)].mean() * (scores != 0)
+        power = max(float(np.sum(scores**2)), 1e-300)
+        lagged = [np.moveaxis(scores, axis, 0) for axis in range(scores.ndim)]
+        correlation = max(float(np.sum(part[1:] * part[:-1])) for part in lagged) / power
+        rare = -ndtri(self._alarms) / math.sqrt(fit.data.count)
+        is_everywhere, worst = correlation > max(rare, LEAST_CORRELATION), (0.0, 0)
+        for size, blocks in self._block_scores(
+            scores * math.sqrt(fit.freedom / max(power, fit.freedom / 4))
+        ):
+            squares = float(np.sum(blocks**2))
+            is_unlikely = chdtrc(blocks.size, squares) < self._alarms / 4
+            is_everywhere |= bool(is_unlikely and squares > LEAST_EXCESS * blocks.size)
+            corner = np.unravel_index(np.abs(blocks).argmax(), blocks.shape)
+            middle = np.ravel_multi_index(
+                [size * k + size // 2 for k in corner], scores.shape, "clip"
+            )
+            worst = max(worst, (float(np.abs(blocks).max()), int(middle)))
+        where = self._named(np.array([worst[1]]))
+        if is_everywhere:
+            yield (
+                f"the residual is not white (neighbours correlate by {correlation:.2f}, and it is "
+                f"worst near {where}): the model misses something, or the noise is correlated, and "
+                f"then the errors are too small; {advice}"
+            )
+        elif worst[0] > 0.3 - ndtri(self._alarms / (2 * fit.data.count)):
+            yield f"the residual has structure near {where}; {advice}"

@@ -1,0 +1,56 @@
+"""The other frequencies at which uneven or coarse sampling lets a sinusoid fit."""
+
+import math
+
+import numpy as np
+
+from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.scans import local_maxima
+from harness.fitting.estimation.shapes import Wave
+from problems.arrays import TINY, Array
+
+LIKENESS = 0.6  # of a shifted sinusoid to the original, from which on it is an alias
+MAX_SHIFTS, MAX_NODES, TRIED = 40, 1_500_000, 2
+
+
+def alias_shifts(shape: Wave, weights: Array) -> Array:
+    """The peaks of the spectral window, the highest first."""
+    import finufft
+
+    span, low, high = shape.model.samples.span, shape.lower[2], shape.upper[2]
+    found, heights = [], []
+    # An alias is at the frequency plus or minus a shift, or is mirrored at half of one.
+    for start, stop in ((0.7 / span, high - low), (max(2 * low, high - low), 2 * high)):
+        if (count := min(math.ceil(4 * (stop - start) * span), MAX_NODES)) < 3:
+            continue
+        shifts, step = np.linspace(start, stop, count, retstep=True)
+        shares = (weights / weights.sum()).astype(complex)
+        window = np.abs(finufft.nufft1d3(shape.places()[0], shares, shifts, eps=1e-4, nthreads=1))
+        peaks = local_maxima(window)
+        peaks = peaks[(window[peaks] > LIKENESS) & (peaks > 0)]
+        before, at, after = (window[np.minimum(peaks + k, count - 1)] for k in (-1, 0, 1))
+        found.append(
+            shifts[peaks] + step * (before - after) / (2 * (before - 2 * at + after) - TINY)
+        )
+        heights.append(at)
+    if not found:
+        return np.empty(0)
+    return np.concatenate(found)[np.argsort(-np.concatenate(heights))[:MAX_SHIFTS]]
+
+
+def best_aliases(fit: Fit, index: int, shifts: Array) -> Array:
+    """The components that would best take the place of one."""
+    shape, component = fit.shape, fit.components[[index]]
+    frequency, resolution = component[0, 2], shape.resolution(component)[0]
+    others = np.concatenate([frequency + shifts, np.abs(frequency - shifts)])
+    inside = (shape.lower[2] <= others) & (others <= shape.upper[2])
+    others = others[inside & (np.abs(others - frequency) > resolution)]
+    candidates = np.column_stack([np.zeros((len(others), 2)), others])
+    precision = fit.data.precision(fit.mean)
+    misfit = fit.data.y - fit.mean + Design(shape, fit.data, component).predict(component)
+    gains = []
+    for candidate in candidates:
+        pair = np.vstack(Design(shape, fit.data, candidate[None]).profiles)
+        moments = pair @ (precision * misfit)
+        gains.append(moments @ np.linalg.lstsq((pair * precision) @ pair.T, moments)[0])
+    return candidates[np.argsort(gains)[::-1][:TRIED]]

@@ -1,0 +1,196 @@
+"""The shapes of peaks and spots, whose parameters are a height, a place and a width's logarithm."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+from scipy.special import erfcx, wofz
+
+from harness.fitting.estimation.observations import Observations
+from harness.fitting.estimation.shapes import Columns, Shape, rare_height
+from problems.arrays import Array, Indices, mesh
+from problems.measure import Measure
+from problems.measured.models import Peaks, Spots
+
+NARROWEST = 0.3  # in samples
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+
+
+def _ragged_ranges(counts: Indices) -> tuple[Indices, Indices]:
+    """For ranges of these lengths laid end to end: each entry's range, and its place in it."""
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+
+
+class Bump(Shape):
+    """Beyond `reach` widths it is under rounding; beyond `core`, too low to steer a local refit."""
+
+    widths = 1
+    reach, core = math.inf, 8.0
+    model: Peaks | Spots
+
+    def __init__(self, model: Peaks | Spots, signed: bool) -> None:
+        super().__init__(model, signed)
+        domain, self.dimension = model.domain, model.domain.dimension
+        self.spacing = model.samples.spacing
+        narrowest = min(NARROWEST * self.spacing, model.width)
+        widest = max(domain.width.max() / 2, model.width)
+        self.lower = np.array([self.least_amplitude, *domain.lower, math.log(narrowest)])
+        self.upper = np.array([np.inf, *domain.upper, math.log(widest)])
+
+    @abstractmethod
+    def _sizes(self, components: Array) -> dict[str, Array]:
+        """The columns that follow from the widths; `area` is that of a height of 1."""
+
+    def places(self) -> Array:
+        samples = self.model.samples
+        if self.dimension == 1:
+            return np.subtract(samples.x, samples.x[0])[None]
+        return np.ascontiguousarray(mesh([np.arange(float(size)) for size in samples.y.shape]).T)
+
+    def at(self, heights: Array, points: Array, width: float) -> Array:
+        return np.column_stack([heights, points, np.full(len(heights), math.log(width))])
+
+    def from_atoms(self, atoms: Measure) -> Array:
+        return self.at(atoms.weights, atoms.points, self.model.width)
+
+    def reported(self, components: Array) -> dict[str, Array]:
+        heights, sizes = components[:, 0], self._sizes(components)
+        places = self.model.columns(components[:, 1 : self.first_width])
+        return places | {"amplitude": heights} | sizes | {"area": heights * sizes["area"]}
+
+    def resolution(self, components: Array) -> Array:
+        widths: Array = np.exp(components[:, self.first_width])
+        return widths
+
+    def typical_width(self, components: Array) -> float:
+        return (
+            float(np.median(self.resolution(components))) if len(components) else self.model.width
+        )
+
+    def threshold(self, components: Array) -> float:
+        lengths = self.model.domain.width / (math.sqrt(2) * self.typical_width(components))
+        cells = float(lengths.prod()) / (2 * math.pi) ** ((self.dimension + 1) / 2)
+        return rare_height(2 * cells if self.signed else cells, self.dimension)
+
+    def step_limits(self, components: Array) -> Array:
+        limits = super().step_limits(components)
+        limits[:, self.first_width] = 0.5
+        return limits
+
+    def windows(
+        self, components: Array, data: Observations, reach: float
+    ) -> tuple[Indices, Indices]:
+        """Each pair of a component and a sample within `reach` of its widths, by components."""
+        centres, radii = components[:, 1 : self.first_width].T, reach * self.resolution(components)
+        if data.grid is None:
+            starts, stops = np.searchsorted(
+                data.places[0], [centres[0] - radii, centres[0] + radii]
+            )
+            owners, steps = _ragged_ranges(stops - starts)
+            return owners, starts[owners] + steps
+        ends = np.array(data.grid)[:, None]
+        starts, stops = (
+            np.clip(np.ceil(centres + r), 0, ends).astype(np.intp) for r in (-radii, radii)
+        )
+        owners, steps = _ragged_ranges((stops - starts).prod(axis=0))
+        rows, columns = np.divmod(steps, (stops - starts)[1, owners])
+        rows, columns = rows + starts[0, owners], columns + starts[1, owners]
+        squares = (rows - centres[0, owners]) ** 2 + (columns - centres[1, owners]) ** 2
+        inside = squares <= radii[owners] ** 2
+        return owners[inside], (rows * data.grid[1] + columns)[inside]
+
+    def scaled_offsets(self, parameters: Columns, places: Columns) -> tuple[list[Array], Array]:
+        """From the component to the samples in widths, for each axis; and one over the width."""
+        inverse = np.exp(-parameters[self.first_width])
+        return [(axis - parameters[1 + k]) * inverse for k, axis in enumerate(places)], inverse
+
+
+class Gaussian(Bump):
+    """The width is sigma."""
+
+    reach, core = 6.0, 3.5
+
+    def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
+        offsets, _ = self.scaled_offsets(parameters, places)
+        return [np.exp(-0.5 * sum(offset * offset for offset in offsets))]
+
+    def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
+        offsets, inverse = self.scaled_offsets(parameters, places)
+        tilted = [parameters[0] * profiles[0] * offset for offset in offsets]
+        by_width = np.add.reduce([part * offset for part, offset in zip(tilted, offsets)])
+        return [*(part * inverse for part in tilted), by_width]
+
+    def _sizes(self, components: Array) -> dict[str, Array]:
+        width = self.resolution(components)
+        area = (math.sqrt(2 * math.pi) * width) ** self.dimension
+        return {"width": width, "fwhm": FWHM_PER_SIGMA * width, "area": area}
+
+
+class Lorentzian(Bump):
+    """The width is the half width at half height."""
+
+    def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
+        (offset,), _ = self.scaled_offsets(parameters, places)
+        return [1 / (1 + offset * offset)]
+
+    def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
+        (offset,), inverse = self.scaled_offsets(parameters, places)
+        tilted = 2 * parameters[0] * profiles[0] ** 2 * offset
+        return [tilted * inverse, tilted * offset]
+
+    def _sizes(self, components: Array) -> dict[str, Array]:
+        width = self.resolution(components)
+        return {"width": width, "fwhm": 2 * width, "area": math.pi * width}
+
+
+class Voigt(Bump):
+    """A Gaussian's sigma, and as a last parameter the half width of the Lorentzian that blurs it."""
+
+    widths = 2
+
+    def __init__(self, model: Peaks, signed: bool) -> None:
+        super().__init__(model, signed)
+        self.lower = np.append(self.lower, 0.0)
+        self.upper = np.append(self.upper, math.exp(self.upper[-1]))
+
+    def at(self, heights: Array, points: Array, width: float) -> Array:
+        return np.column_stack(
+            [super().at(heights, points, width), np.full(len(heights), 0.2 * width)]
+        )
+
+    def resolution(self, components: Array) -> Array:
+        widths: Array = np.exp(components[:, 2]) + 0.5 * components[:, 3]
+        return widths
+
+    def step_limits(self, components: Array) -> Array:
+        limits = super().step_limits(components)
+        limits[:, 3] = limits[:, 1]
+        return limits
+
+    def _argument(self, parameters: Columns, places: Columns) -> tuple[Array, Array, Array]:
+        """The real and imaginary parts of Faddeeva's argument, and their common factor."""
+        factor = np.exp(-parameters[2]) / math.sqrt(2)
+        return (places[0] - parameters[1]) * factor, parameters[3] * factor, factor
+
+    def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
+        x, y, _ = self._argument(parameters, places)
+        return [wofz(x + 1j * y).real / erfcx(y)]
+
+    def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
+        x, y, factor = self._argument(parameters, places)
+        peak, z = erfcx(y), x + 1j * y
+        turn = (2j / math.sqrt(math.pi) - 2 * z * wofz(z)) / peak
+        by_x = parameters[0] * turn.real
+        by_y = parameters[0] * (-turn.imag - profiles[0] * (2 * y - 2 / math.sqrt(math.pi) / peak))
+        return [-by_x * factor, -by_x * x - by_y * y, by_y * factor]
+
+    def _sizes(self, components: Array) -> dict[str, Array]:
+        sigma, gamma = np.exp(components[:, 2]), components[:, 3]
+        # Olivero and Longbothum's formula, good to 0.02%.
+        fwhm = 1.0692 * gamma + np.sqrt(0.8664 * gamma**2 + (FWHM_PER_SIGMA * sigma) ** 2)
+        area = math.sqrt(2 * math.pi) * sigma / erfcx(gamma / (math.sqrt(2) * sigma))
+        return {"width": sigma, "lorentz_width": gamma, "fwhm": fwhm, "area": area}
+
+
+PEAK_SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "voigt": Voigt}

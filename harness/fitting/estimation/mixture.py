@@ -1,0 +1,208 @@
+"""A sum of components and a background, and its derivatives by the unknowns of a refit."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.observations import Observations
+from harness.fitting.estimation.shapes import Shape
+from problems.arrays import TINY, Array, Indices
+
+DENSE_ENTRIES = 30_000  # beyond so many pairs of a component and a sample, windows pay
+DENSE_UNKNOWNS = 500
+
+Widths = Literal["given", "shared", "each", "held"]
+"""`given` fixes the user's width alone, and `held` every width."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All of a fit but its numbers. `offset` is a part of the prediction that stands still."""
+
+    shape: Shape
+    data: Observations
+    degree: int | None
+    widths: Widths
+    offset: Array | float = 0.0
+    _bases: dict[int, Array] = field(default_factory=dict, repr=False)
+
+    @property
+    def basis(self) -> Array:
+        """Of the background (k, m)."""
+        if self.degree is None:
+            return np.empty((0, len(self.data.y)))
+        if self.degree not in self._bases:
+            self._bases[self.degree] = np.ascontiguousarray(
+                self.shape.model.background(self.degree).T
+            )
+        return self._bases[self.degree]
+
+    @cached_property
+    def columns(self) -> tuple[list[int], list[int]]:
+        """The parameters that each component has for itself, and those that all share."""
+        first = self.shape.first_width
+        own, widths = list(range(first)), list(range(first, first + self.shape.widths))
+        if self.widths == "each":
+            return own + widths, []
+        return own, {"given": widths[1:], "shared": widths, "held": []}[self.widths]
+
+
+class Design:
+    """The components' profiles at the samples: dense (n, m), or only inside their windows."""
+
+    def __init__(self, shape: Shape, data: Observations, components: Array) -> None:
+        self._shape, self._count, self._size = shape, len(components), len(data.y)
+        self._windows: tuple[Indices, Indices] | None = None
+        is_whole = data.grid is not None or shape.dimension == 1
+        is_large = self._count * self._size > DENSE_ENTRIES
+        if isinstance(shape, Bump) and shape.reach < np.inf and is_whole and is_large:
+            owners, samples = self._windows = shape.windows(components, data, shape.reach)
+            self._parameters, self._places = (
+                components.T.take(owners, 1),
+                data.places.take(samples, 1),
+            )
+        else:
+            self._parameters, self._places = components.T[:, :, None], data.places[:, None]
+        self.profiles = shape.profiles(self._parameters, self._places)
+
+    def predict(self, amplitudes: Array) -> Array:
+        """`amplitudes` may be the whole components."""
+        if self._windows is None:
+            total: Array = np.add.reduce([a @ part for a, part in zip(amplitudes.T, self.profiles)])
+            return total
+        owners, samples = self._windows
+        return np.bincount(samples, amplitudes[owners, 0] * self.profiles[0], self._size).astype(
+            float
+        )
+
+    def rows(
+        self, components: Array, own: list[int], shared: list[int], roots: Array
+    ) -> tuple[Any, Array]:
+        """Derivatives times `roots`: by each own parameter (sparse or not), and by the shared."""
+        owners, samples = self._windows or (None, None)
+        parameters = components.T[:, :, None] if owners is None else components.T.take(owners, 1)
+        terms = [*self.profiles, *self._shape.slopes(parameters, self._places, self.profiles)]
+        if owners is None or samples is None:
+            rows = np.empty((len(own), self._count, self._size))
+            for row, column in zip(rows, own):
+                np.multiply(terms[column], roots, out=row)
+            sums = [terms[column].sum(axis=0) for column in shared]
+            matrix = rows.reshape(-1, self._size)
+        else:
+            local = roots[samples]
+            lengths = np.tile(np.bincount(owners, minlength=self._count), len(own))
+            entries = np.concatenate([terms[column] * local for column in own])
+            matrix = sparse.csr_array(
+                (entries, np.tile(samples, len(own)), np.append(0, lengths.cumsum())),
+                shape=(len(lengths), self._size),
+            )
+            sums = [np.bincount(samples, terms[column], self._size) for column in shared]
+        return matrix, np.reshape(sums, (-1, self._size)) * roots
+
+
+class Fit:
+    """Components (n, q) and the background's coefficients, with their prediction `mean`.
+
+    Its unknowns are the components' own parameters, column by column, then the shared ones, and then
+    the coefficients. Treat it as immutable.
+    """
+
+    def __init__(
+        self,
+        setting: Setting,
+        components: Array,
+        coefficients: Array,
+        *,
+        design: Design | None = None,
+        mean: Array | None = None,
+    ) -> None:
+        self.setting, self.components, self.coefficients = setting, components, coefficients
+        self.shape, self.data, self._design = setting.shape, setting.data, design
+        if mean is None:
+            mean = self.design.predict(components) + self.background + setting.offset
+        self.mean: Array = mean
+        self.deviance = float(self.data.deviances(mean).sum())
+        self.converged = False
+
+    @classmethod
+    def start(cls, setting: Setting, components: Array) -> "Fit":
+        """With the background that fits what the components leave."""
+        bare = cls(setting, components, np.zeros(len(setting.basis)))
+        weighted = setting.basis * setting.data.precision(setting.data.y + 1)
+        moments = weighted @ (setting.data.y - bare.mean)
+        coefficients = np.linalg.lstsq(weighted @ setting.basis.T, moments)[0]
+        return cls(setting, components, coefficients, design=bare.design)
+
+    def under(self, **changes: Any) -> "Fit":
+        """The same components in another setting."""
+        setting, components = replace(self.setting, **changes), self.components.copy()
+        if len(components):
+            shared = setting.columns[1]
+            components[:, shared] = np.median(components[:, shared], axis=0)
+        return Fit.start(setting, components)
+
+    def with_components(self, components: Array) -> "Fit":
+        return Fit(self.setting, components, self.coefficients)
+
+    def __len__(self) -> int:
+        return len(self.components)
+
+    @property
+    def design(self) -> Design:
+        if self._design is None:
+            self._design = Design(self.shape, self.data, self.components)
+        return self._design
+
+    @property
+    def background(self) -> Array:
+        return self.coefficients @ self.setting.basis
+
+    @property
+    def freedom(self) -> int:
+        own, shared = self.setting.columns
+        unknowns = len(self) * len(own) + (len(shared) if len(self) else 0) + len(self.coefficients)
+        return self.data.count - unknowns
+
+    @cached_property
+    def scatter(self) -> float:
+        """The reduced chi-square."""
+        squares = self.data.precision(self.mean) @ (self.data.y - self.mean) ** 2
+        return float(squares) / max(self.freedom, 1)
+
+    @property
+    def variance(self) -> float:
+        """Of the noise, in the units of the weights, as tests of significance take it."""
+        return max(self.scatter, self.data.least_variance, TINY)
+
+    def packed(self, table: Array, shared_of: Any, background: Array | float) -> Array:
+        """One value for each unknown, from one for each parameter; `shared_of` joins a column."""
+        own, shared = self.setting.columns
+        common = shared_of(table[:, shared], axis=0) if len(self) else np.zeros(len(shared))
+        rest = np.broadcast_to(background, self.coefficients.shape)
+        return np.concatenate([table[:, own].T.ravel(), common, rest])
+
+    def moved_to(self, unknowns: Array) -> "Fit":
+        own, shared = self.setting.columns
+        components, count = self.components.copy(), len(self) * len(own)
+        components[:, own] = unknowns[:count].reshape(len(own), -1).T
+        components[:, shared] = unknowns[count : count + len(shared)]
+        return Fit(self.setting, components, unknowns[count + len(shared) :])
+
+    def normal_equations(self) -> tuple[Any, Array]:
+        """J W J^T, which is sparse for many local components, and J W r."""
+        roots = np.sqrt(self.data.precision(self.mean))
+        own, shared = self.design.rows(self.components, *self.setting.columns, roots)
+        common = np.vstack([shared, self.setting.basis * roots])
+        residual = (self.data.y - self.mean) * roots
+        gradient = np.concatenate([own @ residual, common @ residual])
+        if not sparse.issparse(own):
+            rows = np.vstack([own, common])
+            return rows @ rows.T, gradient
+        inner, border, corner = own @ own.T, own @ common.T, common @ common.T
+        if len(gradient) < DENSE_UNKNOWNS:
+            return np.block([[inner.toarray(), border], [border.T, corner]]), gradient
+        return sparse.block_array([[inner, border], [border.T, corner]], format="csr"), gradient

@@ -1,0 +1,66 @@
+"""What the data show of their own noise: lone spikes, and a variance that grows with the signal."""
+
+import numpy as np
+
+from harness.fitting.estimation.mixture import Fit
+from problems.arrays import TINY, Array, Mask
+from problems.measured.estimates import MAD_TO_SIGMA
+
+SPIKE = 8.0  # in sigmas of the noise
+FEWEST_SAMPLES = 50
+EVIDENCE = 30.0  # in twice the log-likelihood; neighbouring differences count it about twice
+
+
+def lone_spikes(y: Array, noise: Array | None = None) -> Mask:
+    """Samples of a curve or an image that stand far out while their neighbours do not.
+
+    `noise` is each sample's sigma up to a factor.
+    """
+    from scipy import ndimage
+
+    def ring(distance: int) -> Array:
+        shifted = [
+            np.roll(padded, way * distance, axis) for axis in range(y.ndim) for way in (1, -1)
+        ]
+        return np.array(shifted)[(slice(None), *[slice(2, -2)] * y.ndim)]
+
+    padded = np.pad(y, 2, mode="reflect")
+    near, far = ring(1), ring(2)
+    rise = y - np.median(near, axis=0)
+    scores = rise if noise is None else rise / noise
+    if not (scale := MAD_TO_SIGMA * np.median(np.abs(scores))):
+        return np.zeros(y.shape, dtype=bool)  # sparse counts, or exact data
+    if y.ndim == 1:  # the noise may be larger here than elsewhere, as it is for counts
+        scale = np.maximum(scale, ndimage.percentile_filter(np.abs(scores), 70, size=21))
+    is_high = np.abs(scores) > SPIKE * scale
+    spikes: Mask = is_high & (np.abs(rise) > 6 * np.ptp([*near, *far], axis=0))
+    if y.ndim == 1:
+        spikes[[0, -1]] = False  # a fast decay starts like that
+    return spikes
+
+
+def signal_weights(fit: Fit) -> Array | None:
+    """1 / (1 + b signal), if the scatter between neighbours plainly grows with the fit."""
+    data = fit.data
+    layout = data.grid or data.y.shape
+    residual = np.where(data.weights > 0, data.y - fit.mean, np.nan).reshape(layout)
+    squares = np.diff(residual, 2) ** 2 / 6  # blind to a smooth misfit
+    signal = fit.mean - fit.mean.min()
+    if data.count < FEWEST_SAMPLES or not signal.any():
+        return None
+    signal = signal / signal.max()
+    levels = signal.reshape(layout)
+    levels = (levels[..., :-2] + 4 * levels[..., 1:-1] + levels[..., 2:]) / 6
+    levels, squares = levels[known := np.isfinite(squares)], squares[known]
+    if squares.mean() <= 4 * data.least_variance or not len(squares):
+        return None
+    squares = np.maximum(squares, 0.1 * data.least_variance)
+
+    def cost(slope: float) -> float:
+        variances = 1 + slope * levels
+        return float(
+            len(squares) * np.log(np.mean(squares / variances) + TINY) + np.log(variances).sum()
+        )
+
+    slope = min(10 ** np.arange(-0.5, 4.1, 0.25), key=cost)
+    return 1 / (1 + slope * signal) if cost(0) - cost(slope) > EVIDENCE else None

@@ -1,0 +1,164 @@
+"""Maximum likelihood without the penalty, by Levenberg and Marquardt's method, and its errors."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.spatial import KDTree
+
+from harness.fitting.estimation.mixture import Fit
+from problems.arrays import TINY, Array, Mask
+
+LEAST_DAMPING, FIRST_DAMPING, MOST_DAMPING = 1e-14, 1e-5, 1e8
+ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
+TILE = 100  # components whose errors are found together, where there are many
+
+
+def _solve(matrix: Any, vector: Array, free: Mask, damping: Array | float) -> Array | None:
+    """For the free unknowns, with the matrix scaled to a unit diagonal."""
+    scale = np.where(free, 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY)), 0.0)
+    shift = np.where(free, damping, 1.0)
+    if sparse.issparse(matrix):
+        from scipy.sparse.linalg import splu
+
+        scaling = sparse.diags_array(scale)
+        scaled = (scaling @ matrix @ scaling + sparse.diags_array(shift)).tocsc()
+        try:
+            factors = splu(scaled, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return None
+        return np.asarray(scale * factors.solve(scale * vector))
+    scaled = matrix * scale * scale[:, None]
+    scaled.ravel()[:: len(scale) + 1] += shift
+    _, solution, failed = lapack.dposv(scaled, scale * vector)
+    return None if failed else np.asarray(scale * solution)
+
+
+def _with_best_amplitudes(fit: Fit) -> Fit:
+    """Variable projection. An amplitude that would get the wrong sign becomes zero."""
+    count, linear = len(fit), fit.shape.linear
+    rows = np.vstack([*fit.design.profiles, fit.setting.basis])
+    weighted = rows * fit.data.precision(fit.mean)
+    matrix, free = weighted @ rows.T, np.ones(len(rows), dtype=bool)
+    unknowns = np.append(fit.components[:, :linear].T, fit.coefficients)
+    for _ in range(count + 1):
+        misfit = fit.data.y - fit.setting.offset - unknowns @ rows
+        if (step := _solve(matrix, weighted @ misfit, free, LEAST_DAMPING)) is None:
+            return fit
+        unknowns = unknowns + step
+        if not (wrong := np.flatnonzero(unknowns[:count] < fit.shape.least_amplitude)).size:
+            break
+        unknowns[wrong], free[wrong] = 0.0, False
+    components = fit.components.copy()
+    components[:, :linear] = unknowns[: count * linear].reshape(linear, -1).T
+    better = Fit(fit.setting, components, unknowns[count * linear :], design=fit.design)
+    return better if better.deviance <= fit.deviance else fit
+
+
+def refit(
+    fit: Fit, precision: float = ROUGH, steps: int = 30, variance: float | None = None
+) -> Fit:
+    """Descend until a step promises under `precision` times the variance, by default the fit's."""
+    shape, damping = fit.shape, FIRST_DAMPING
+    if not len(fit) and not len(fit.coefficients):
+        fit.converged = True
+        return fit
+    projects = shape.entangled and len(fit) > 0
+    fit = _with_best_amplitudes(fit) if projects else fit
+    lower = fit.packed(np.broadcast_to(shape.lower, fit.components.shape), np.max, -np.inf)
+    upper = fit.packed(np.broadcast_to(shape.upper, fit.components.shape), np.min, np.inf)
+    for _ in range(steps):
+        matrix, gradient = fit.normal_equations()
+        unknowns = fit.packed(fit.components, np.max, fit.coefficients)
+        limits = fit.packed(shape.step_limits(fit.components), np.min, np.inf)
+        is_pushed_out = np.where(gradient < 0, unknowns <= lower, unknowns >= upper)
+        free = ~is_pushed_out & (matrix.diagonal() > 0)
+        is_damped = limits < np.inf if projects else np.ones(len(free), dtype=bool)
+        enough, was_refused = precision * (variance or fit.variance), False
+        while True:
+            step = _solve(matrix, gradient, free, np.where(is_damped, damping, 0) + LEAST_DAMPING)
+            if damping > MOST_DAMPING or (step is not None and step @ gradient < enough):
+                if was_refused or damping <= LEAST_DAMPING:
+                    fit.converged = step is not None
+                    return fit
+                damping = LEAST_DAMPING  # the damping may be what hides a gain
+                continue
+            if step is not None:
+                trial = fit.moved_to(
+                    np.clip(unknowns + np.clip(step, -limits, limits), lower, upper)
+                )
+                trial = _with_best_amplitudes(trial) if projects else trial
+                if trial.deviance < fit.deviance:
+                    break
+            damping, was_refused = max(30 * damping, 1e-9), True
+        gain, fit = fit.deviance - trial.deviance, trial
+        if gain < enough and was_refused and precision >= ROUGH:
+            break
+        damping = max(damping / 10, LEAST_DAMPING)
+    return fit
+
+
+def _inverse(matrix: Array) -> Array:
+    """What the data do not determine gets a huge variance."""
+    scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY**0.5))
+    scaled = matrix * scale * scale[:, None]
+    for ridge in 10.0 ** np.arange(-15, 3, 2):
+        factor, failed = lapack.dpotrf(scaled + ridge * np.eye(len(scale)), lower=1)
+        if not failed:
+            break
+    inverse = np.tril(lapack.dpotri(factor, lower=1)[0])
+    return np.asarray((inverse + np.tril(inverse, -1).T) * scale * scale[:, None])
+
+
+def covariances(fit: Fit) -> Array:
+    """Of each component's parameters (n, q, q), for noise of variance 1.
+
+    Among many local components, each tile is inverted with only the components that overlap it.
+    """
+    (own, shared), (count, size) = fit.setting.columns, fit.components.shape
+    blocks = np.zeros((count, size, size))
+    if not count:
+        return blocks
+    matrix, _ = fit.normal_equations()
+    common = np.arange(count * len(own), matrix.shape[0])
+    tiles = [np.arange(count)]
+    if sparse.issparse(matrix):
+        order = KDTree(fit.components[:, fit.shape.linear : fit.shape.first_width]).indices
+        tiles = np.array_split(order, -(-count // TILE))
+    for tile in tiles:
+        members, part = tile, matrix
+        if sparse.issparse(matrix):
+            touched = matrix[tile].indices
+            members = np.append(tile, np.setdiff1d(touched[touched < count], tile))
+            unknowns = np.append(members + count * np.arange(len(own))[:, None], common)
+            part = matrix[unknowns][:, unknowns].toarray()
+        places = np.arange(len(tile))[:, None] + len(members) * np.arange(len(own))
+        joint = len(members) * len(own) + np.arange(len(shared))
+        places = np.hstack([places, np.tile(joint, (len(tile), 1))])
+        columns = np.array(own + shared)
+        blocks[np.ix_(tile, columns, columns)] = _inverse(part)[places[:, :, None], places[:, None]]
+    return blocks
+
+
+def standard_errors(fit: Fit, blocks: Array) -> dict[str, Array]:
+    """Of the reported columns, from the parameters' covariances, to first order."""
+    components, reported = fit.components, fit.shape.reported(fit.components)
+    sizes = np.abs(components[:, : fit.shape.linear]).max(axis=1, keepdims=True, initial=TINY**0.5)
+    steps = 1e-4 * fit.shape.step_limits(components)
+    steps = np.maximum(
+        np.where(steps < np.inf, steps, 1e-5 * sizes), 1e3 * np.spacing(np.abs(components))
+    )
+    slopes = {name: np.zeros(components.shape) for name in reported}
+    for column, step in enumerate(steps.T):
+        shift = step[:, None] * np.eye(steps.shape[1])[column]
+        ahead, behind = (fit.shape.reported(components + s) for s in (shift, -shift))
+        for name, slope in slopes.items():
+            change = ahead[name] - behind[name]
+            if name == "phase":
+                change = (change + np.pi) % (2 * np.pi) - np.pi
+            slope[:, column] = change / (2 * step)
+    return {
+        name: np.sqrt(np.abs(np.einsum("na,nab,nb->n", slope, blocks, slope)))
+        for name, slope in slopes.items()
+    }

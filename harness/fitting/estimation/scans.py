@@ -1,0 +1,201 @@
+"""Where in the residual a further component may be, and how high noise alone reaches there."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.shapes import Wave
+from problems.arrays import TINY, Array, Indices
+
+OVERSAMPLING = 6  # frequencies for each cycle over the span
+FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read from a scan
+BAND_CELLS = 60
+MAX_CANDIDATES = 20_000
+
+
+class Scan(NamedTuple):
+    """Candidates, the best first, with estimates of their gains in chi-square.
+
+    `excess` gives, for any components, the variance of the noise that resembles them over that of
+    white noise. It is 1 unless the noise is plainly correlated.
+    """
+
+    candidates: Array
+    gains: Array
+    excess: Callable[[Array], Array]
+
+
+def _white(components: Array) -> Array:
+    return np.ones(len(components))
+
+
+def _ranked(candidates: Array, gains: Array, excess: Callable[[Array], Array]) -> Scan:
+    gains = gains / excess(candidates)
+    order = np.argsort(-gains)[:MAX_CANDIDATES]
+    return Scan(candidates[order], gains[order], excess)
+
+
+def local_maxima(values: Array) -> Indices:
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    return np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+
+
+def excess_variance(scores: Array, cells: float) -> float:
+    """Of a map of z-scores, if its bulk is plainly wider than 1. Sources make it lopsided."""
+    if cells < FEWEST_CELLS:
+        return 1.0
+    lowest, low, middle, high, highest = np.quantile(scores, [0.08, 0.1587, 0.5, 0.8413, 0.92])
+    variance = float(high - low) ** 2 / 4
+    is_even = highest - middle < (1.2 + 2.5 / math.sqrt(cells)) * (middle - lowest)
+    return variance if is_even and variance > 1.1 + 7 / math.sqrt(cells) else 1.0
+
+
+def _filtered(fit: Fit, shape: Bump, width: float) -> tuple[list[Array], Array, Array]:
+    """On a grid: the residual's product with a Gaussian, and that Gaussian's squared norm."""
+    from scipy import ndimage
+
+    data = fit.data
+    precision = data.precision(fit.mean)
+    sums = [precision * (data.y - fit.mean), precision]
+    if data.grid:
+        step, axes = 1.0, [np.arange(float(size)) for size in data.grid]
+        sums = [part.reshape(data.grid) for part in sums]
+    else:
+        step = max(width / 3, data.places[0, -1] / 2**21)
+        bins = np.rint(data.places[0] / step).astype(np.intp)
+        sums = [np.bincount(bins, part).astype(float) for part in sums]
+        axes = [step * np.arange(float(len(sums[0])))]
+    bell = np.exp(
+        -0.5 * (np.arange(-(half := math.ceil(4 * width / step)), half + 1) * step / width) ** 2
+    )
+    for axis in range(len(axes)):
+        sums = [
+            ndimage.correlate1d(s, bell**k, axis, mode="constant") for k, s in enumerate(sums, 1)
+        ]
+    return axes, sums[0], sums[1]
+
+
+def _scanned_widths(fit: Fit, shape: Bump) -> list[float]:
+    typical, widths = shape.typical_width(fit.components), fit.setting.widths
+    if widths == "given" or (widths == "shared" and len(fit)):
+        return [typical]
+    widest = min(shape.model.domain.width.min() / 8, 8 * typical if fit.data.grid else np.inf)
+    ladder = typical * 2.0 ** np.arange(-20, 21)
+    return [float(w) for w in ladder if w == typical or 0.6 * shape.spacing <= w <= widest]
+
+
+def _scan_bumps(fit: Fit, shape: Bump) -> Scan:
+    from scipy import ndimage
+
+    widths, found, gains, excesses = _scanned_widths(fit, shape), [], [], [1.0]
+    for width in widths:
+        axes, products, norms = _filtered(fit, shape, width)
+        is_covered = norms > 0.05 * np.median(norms[norms > 0])
+        scores = np.where(is_covered, products, 0) / np.sqrt(norms * fit.variance + TINY)
+        extent = is_covered.mean() * math.prod(axis[-1] for axis in axes)
+        cells = min(extent / (2.5 * width) ** len(axes), fit.data.count)
+        is_known = cells >= FEWEST_CELLS
+        excesses.append(excess_variance(scores[is_covered], cells) if is_known else excesses[-1])
+        heights = np.abs(scores) if shape.signed else scores
+        peaks = (heights == ndimage.maximum_filter(heights, 3)) & (heights > 2)
+        points = np.column_stack([axis[nodes] for axis, nodes in zip(axes, peaks.nonzero())])
+        found.append(shape.at(products[peaks] / norms[peaks], points, width))
+        gains.append(heights[peaks] ** 2)
+    candidates = np.clip(np.concatenate(found), shape.lower, shape.upper)
+    if len(fit) and fit.setting.widths != "each":
+        candidates[:, shape.first_width :] = fit.components[0, shape.first_width :]
+
+    def excess(components: Array) -> Array:
+        return np.interp(np.log(shape.resolution(components)), np.log(widths), excesses[1:])
+
+    return _ranked(candidates, np.concatenate(gains), excess)
+
+
+def _noise_spectrum(frequencies: Array, gains: Array, span: float) -> Callable[[Array], Array]:
+    """From the periodogram's medians in bands, if they plainly differ from white noise."""
+    cells = (frequencies - frequencies[0]) * span
+    # Red noise is steepest at the start, where the bands are narrower.
+    edges = np.append([0, 10, 30], np.arange(1, cells[-1] / BAND_CELLS - 0.5) * BAND_CELLS)
+    starts = np.searchsorted(cells, edges[edges <= max(cells[-1] - 10, 0)])
+    bands = np.split(gains, starts[1:])
+    levels = np.array([np.median(band) for band in bands]) / (2 * math.log(2)) + TINY
+    sizes = np.array([len(band) for band in bands]) / OVERSAMPLING
+    if not (np.log(levels) * np.sqrt(sizes) / 1.44 > 3.5 + 0.15 * math.log(len(bands))).any():
+        return _white
+    middles = np.array([band.mean() for band in np.split(frequencies, starts[1:])])
+    logs = np.log(levels)
+    # A level that is itself uncertain must not let more noise pass.
+    return lambda components: 1.25 * np.exp(np.interp(components[:, 2], middles, logs))
+
+
+def _scan_waves(fit: Fit, shape: Wave) -> Scan:
+    span, low, high = shape.model.samples.span, shape.lower[2], shape.upper[2]
+    frequencies = np.linspace(low, high, math.ceil(OVERSAMPLING * (high - low) * span) + 2)
+    precision = fit.data.precision(fit.mean)
+    sums = shape.model.sinusoid.sums(precision * (fit.data.y - fit.mean), frequencies, 1, 1e-6)[
+        :, 0
+    ]
+    amplitudes = 2 * sums / precision.sum()
+    gains = (amplitudes * sums.conj()).real / fit.variance
+    peaks = local_maxima(gains)
+    candidates = np.column_stack([amplitudes.real, amplitudes.imag, frequencies])[peaks]
+    # Unevenly spaced samples repeat the same few independent values all over the periodogram.
+    is_read = fit.data.count >= 2 * FEWEST_CELLS
+    excess = _noise_spectrum(frequencies, gains, span) if is_read else _white
+    return _ranked(candidates, gains[peaks], excess)
+
+
+def _scan_decays(fit: Fit) -> Scan:
+    """Decays are so alike that a gain counts only after the others have made room."""
+    shape, roots = fit.shape, np.sqrt(fit.data.precision(fit.mean))
+    places = np.linspace(
+        shape.lower[1], shape.upper[1], math.ceil(3 * np.ptp([shape.lower[1], shape.upper[1]])) + 1
+    )
+    own, _ = fit.design.rows(fit.components, *fit.setting.columns, roots)
+    taken = np.linalg.qr(np.vstack([own, fit.setting.basis * roots]).T)[0]
+    residual, scores = (fit.data.y - fit.mean) * roots, []
+    candidates = np.column_stack([np.zeros(len(places)), places])
+    for batch in np.array_split(candidates, 1 + len(places) * len(roots) // 2**22):
+        rows = Design(shape, fit.data, batch).profiles[0] * roots
+        rows -= (rows @ taken) @ taken.T
+        scores.append(rows @ residual / np.sqrt(np.vecdot(rows, rows) * fit.variance + TINY))
+    heights = np.abs(np.concatenate(scores)) if shape.signed else np.concatenate(scores)
+    peaks = local_maxima(heights)
+    peaks = peaks[heights[peaks] > 0]
+    return _ranked(candidates[peaks], heights[peaks] ** 2, _white)
+
+
+def scan(fit: Fit) -> Scan:
+    if isinstance(fit.shape, Bump):
+        return _scan_bumps(fit, fit.shape)
+    return _scan_waves(fit, fit.shape) if isinstance(fit.shape, Wave) else _scan_decays(fit)
+
+
+def hints_of_pairs(fit: Fit, shape: Bump) -> tuple[Array, Array]:
+    """For each bump, the chi-square of the residual's bends under it, and their direction (n, d).
+
+    Two bumps fitted as one leave Hermite functions of the second to fourth order.
+    """
+    from numpy.polynomial.hermite_e import hermevander
+
+    owners, samples = shape.windows(fit.components, fit.data, 4.0)
+    offsets, _ = shape.scaled_offsets(fit.components.T[:, owners], fit.data.places[:, samples])
+    precision = fit.data.precision(fit.mean)[samples]
+    weighted = precision * (fit.data.y - fit.mean)[samples]
+    factors = [hermevander(math.sqrt(2) * u, 4).T * np.exp(-0.5 * u * u) for u in offsets]
+    orders = [(2,), (3,), (4,)] if len(offsets) == 1 else [(2, 0), (0, 2), (1, 1), (3, 0), (0, 3)]
+    scores = []
+    for order in orders:
+        test = math.prod(factor[k] for factor, k in zip(factors, order))
+        norms = np.bincount(owners, precision * test**2, len(fit)) * fit.variance
+        scores.append(np.bincount(owners, weighted * test, len(fit)) / np.sqrt(norms + TINY))
+    squares = np.square(scores).sum(axis=0)
+    if len(offsets) == 1:
+        return squares, np.ones((len(fit), 1))
+    signs = np.sign(fit.components[:, 0])
+    angles = np.arctan2(signs * math.sqrt(2) * scores[2], signs * (scores[0] - scores[1])) / 2
+    return squares, np.column_stack([np.cos(angles), np.sin(angles)])

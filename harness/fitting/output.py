@@ -1,0 +1,119 @@
+"""A fit as the files of its folder and as text for the terminal."""
+
+import io
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from harness.files.csv_writing import to_csv
+from harness.files.output_folder import SOLUTION, write_atomically, write_manifest
+from harness.fitting.pipeline import Outcome
+from harness.presentation.terminal import aligned
+from problems.arrays import Array
+
+PRINTED_ROWS = 30
+UNPRINTED = ("weight", "fwhm")
+
+
+@dataclass(frozen=True)
+class SolutionManifest:
+    """`status` is the verdict on the optimisation, and `fit` that on the fit."""
+
+    problem: str
+    algorithm: str
+    alpha: float
+    tol: float
+    status: str
+    gap: float | None
+    certificate: str | None
+    fit: str
+    warnings: list[str]
+    settings: dict[str, str]
+
+
+def with_error(value: float, error: float) -> str:
+    """To the second digit of the error."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.8g}"
+    last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
+    first = math.floor(math.log10(max(abs(value), error)))
+    last = max(last, first - 14)
+    if -5 < first and last < 3:
+        places = max(-last, 0)
+        return f"{round(value, -last):.{places}f} ± {round(error, -last):.{places}f}"
+    return f"({with_error(value / 10.0**first, error / 10.0**first)})e{first}"
+
+
+def shown_rows(columns: dict[str, Array], count: int) -> tuple[list[str], list[list[str]]]:
+    """The names and the texts of the first components, each value with its error."""
+    names = [name for name in columns if not name.endswith("_error") and name not in UNPRINTED]
+
+    def text(name: str, row: int) -> str:
+        value = float(columns[name][row])
+        if f"{name}_error" in columns:
+            return with_error(value, float(columns[f"{name}_error"][row]))
+        return f"{value:.0f}" if name == "frame" or 100 <= value < 1e6 else f"{value:.3g}"
+
+    rows = range(min(len(columns["weight"]), count))
+    return names, [[text(name, row) for name in names] for row in rows]
+
+
+def printed_components(outcome: Outcome) -> str:
+    count = len(outcome.columns["weight"])
+    if not count:
+        is_strict = outcome.settings["listed"].endswith("alpha keeps")
+        return (
+            "no component at this alpha; try a smaller one"
+            if is_strict
+            else "no component is significant"
+        )
+    text = aligned(*shown_rows(outcome.columns, PRINTED_ROWS), text_columns=0)
+    return text + (
+        f"\nand {count - PRINTED_ROWS:,} more in components.csv" if count > PRINTED_ROWS else ""
+    )
+
+
+def fitted_samples(outcome: Outcome) -> dict[str, Array]:
+    """By ascending x; or for an image, arrays of its shape."""
+    fit, samples = outcome.fit, outcome.fit.shape.model.samples
+    y = outcome.measurement.y.ravel()[samples.order]
+    columns = {"y": y, "fit": fit.mean, "background": fit.background, "residual": y - fit.mean}
+    if fit.data.grid:
+        return {name: column.reshape(fit.data.grid) for name, column in columns.items()}
+    return {"x": samples.x} | columns
+
+
+def _csv(columns: dict[str, Array]) -> str:
+    return to_csv(list(columns), zip(*(column.tolist() for column in columns.values())))
+
+
+def write_folder(folder: Path, outcome: Outcome, specification: str, algorithm: str) -> None:
+    """All but the page. What an earlier answer left is removed, as it would pass for this one's."""
+    solver, samples = outcome.optimisation, fitted_samples(outcome)
+    manifest = SolutionManifest(
+        specification,
+        algorithm,
+        solver.alpha,
+        solver.tol,
+        solver.status,
+        solver.gap,
+        solver.certificate,
+        outcome.verdict,
+        outcome.warnings,
+        outcome.settings,
+    )
+    write_manifest(folder, SOLUTION, manifest)
+    figures = (
+        path for form in ("pdf", "svg", "tex") for path in folder.glob(f"export/solution-*.{form}")
+    )
+    for path in (*(folder / name for name in ("index.html", "fit.csv", "fit.npz")), *figures):
+        path.unlink(missing_ok=True)
+    write_atomically(folder / "components.csv", _csv(outcome.columns))
+    write_atomically(folder / "atoms.csv", _csv(outcome.atoms))
+    if "x" in samples:
+        write_atomically(folder / "fit.csv", _csv(samples))
+    else:
+        np.savez(arrays := io.BytesIO(), **samples)  # type: ignore[arg-type]
+        write_atomically(folder / "fit.npz", arrays.getvalue())

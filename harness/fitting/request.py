@@ -1,0 +1,64 @@
+"""What is to be fitted, and how."""
+
+from dataclasses import dataclass
+
+import algorithms
+from harness.fitting.estimation.bumps import PEAK_SHAPES
+from problems import InputError
+from problems.arrays import Array, Indices
+from problems.checks import require_choice, require_positive
+from problems.measured.models import MODELS
+
+NOISES = ("gaussian", "poisson")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    """The options of `solve` that concern the fit; docs/data.md explains them."""
+
+    model: str
+    range: tuple[float, float] | None = None
+    window: tuple[float, float] | None = None
+    width: float | None = None
+    shape: str | None = None
+    background: int | str | None = "default"
+    signed: bool = False
+    noise: str = "gaussian"
+    alpha: float | None = None
+    alpha_ratio: float | None = None
+    algorithm: str | algorithms.Algorithm = "auto"
+    tol: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("model", self.model, MODELS)
+        require_choice("noise", self.noise, NOISES)
+        require_positive(
+            tol=self.tol, width=self.width, alpha=self.alpha, alpha_ratio=self.alpha_ratio
+        )
+        if self.shape is not None:
+            require_choice("shape", self.shape, PEAK_SHAPES)
+            if self.model != "peaks" and (self.model, self.shape) != ("spots", "gaussian"):
+                raise InputError(f"the model {self.model} takes no shape")
+
+    @property
+    def by_significance(self) -> bool:
+        """Otherwise the user's alpha decides what is listed."""
+        return self.alpha is None and self.alpha_ratio is None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A curve, or one image. `lines` has each sample's `place` in its file, if it came from one."""
+
+    y: Array
+    x: Array | None = None
+    sigma: Array | None = None
+    lines: Indices | None = None
+    place: str = "index"
+    x_label: str = "x"
+    y_label: str = "y"
+
+    def where(self, index: int) -> str:
+        if self.y.ndim == 2:
+            return "the pixel at row {}, column {}".format(*divmod(index, self.y.shape[1]))
+        return f"{self.place} {index if self.lines is None else self.lines[index]}"
