@@ -13,19 +13,18 @@ from harness.files.naming import slug
 from harness.files.output_folder import SOLUTION, claimed, require_ours
 from harness.fitting.deadline import Deadline
 from harness.fitting.output import printed_components, write_folder
-from harness.fitting.pipeline import Circumstances, Outcome, fit_one
+from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.file_problem import naming
-from harness.fitting.reading.images import open_frames
+from harness.fitting.reading.images import Frames, open_frames
 from harness.fitting.reading.options import Account, ReadingOptions
 from harness.fitting.reading.series import read_series
-from harness.fitting.request import FitOptions, Measurement
+from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.stacks import fit_frames
 from harness.fitting.start import SolverFailed
 from harness.presentation.terminal import printable
 from problems.specification import Specification, Value
 
 PROGRESS_SECONDS = 3.0
-_OUT_OF_TIME = "the time ran out while the file was read; raise --timeout, or choose --rows"
 
 
 def _print(facts: dict[str, str]) -> None:
@@ -72,22 +71,25 @@ def _specification(path: str, reading: ReadingOptions, options: FitOptions) -> s
 def _fit_file(
     path: str, reading: ReadingOptions, options: FitOptions, given: Circumstances, jobs: int | None
 ) -> Outcome:
-    account, frames, series = Account(), None, None
+    account = Account()
     with contextlib.ExitStack() as holding:
+
+        def read() -> Frames | Measurement:
+            if options.model == "spots":
+                return holding.enter_context(open_frames(Path(path), reading, account))
+            return Measurement(**vars(read_series(Path(path), reading, account)))
+
         try:
-            with naming(path), given.deadline.cut_off():
-                if options.model == "spots":
-                    frames = holding.enter_context(open_frames(Path(path), reading, account))
-                else:
-                    series = read_series(Path(path), reading, account)
+            with naming(path):
+                data = given.deadline.allow(read)
         finally:
             _print(account)
-        if frames:
-            outcome = fit_frames(frames, options, given, jobs)
-        elif series:
-            outcome = fit_one(Measurement(**vars(series)), options, given)
+        if data is None:
+            raise SolverFailed("the time ran out while the file was read; raise --timeout")
+        if isinstance(data, Frames):
+            outcome = fit_frames(data, options, given, jobs)
         else:
-            raise SolverFailed(_OUT_OF_TIME)
+            outcome = fit_one(data, options, given)
     _print(outcome.settings)
     return dataclasses.replace(outcome, settings=account | outcome.settings)
 

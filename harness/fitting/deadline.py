@@ -5,22 +5,19 @@ import ctypes
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from problems.checks import require_positive
 
 LONGEST_WAIT = 1e6  # seconds; timers refuse much more
 
+T = TypeVar("T")
+
 
 class OutOfTime(BaseException):
     """Not an Exception, so that no library takes it for a fault of its own."""
-
-
-def _raise_in(thread: int, exception: type[OutOfTime] | None) -> None:
-    """None withdraws one that is pending. Unlike a signal, this works in any thread, on any system."""
-    pending = None if exception is None else ctypes.py_object(exception)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), pending)
 
 
 @dataclass(frozen=True)
@@ -38,27 +35,32 @@ class Deadline:
     def left(self) -> float:
         return max(self.end - time.time(), 0.0)
 
-    @contextlib.contextmanager
-    def cut_off(self, share: float = 1.0) -> Iterator[None]:
-        """Leave the block quietly, wherever it is, once it has used a share of the time left."""
+    def allow(self, work: Callable[[], T], share: float = 1.0) -> T | None:
+        """The work's result; or None, once it has used a share of the time left, wherever it is."""
         if self.left > LONGEST_WAIT:
-            yield
-            return
-        thread, lock, is_inside = threading.get_ident(), threading.Lock(), True
+            return work()
+        thread, lock, state = threading.get_ident(), threading.Lock(), "running"
 
         def expire() -> None:
+            nonlocal state
             with lock:
-                if is_inside:
-                    _raise_in(thread, OutOfTime)
+                if state == "running":
+                    state = "expired"
+                    # Unlike a signal, this reaches any thread, on any system.
+                    interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+                    interrupt(ctypes.c_ulong(thread), ctypes.py_object(OutOfTime))
 
-        timer = threading.Timer(share * self.left, expire)
+        timer, result = threading.Timer(share * self.left, expire), None
         timer.daemon = True
         with contextlib.suppress(OutOfTime):
             try:
-                timer.start()
-                yield
+                if self.left:
+                    timer.start()
+                    result = work()
             finally:
                 with lock:
-                    is_inside = False
-                    _raise_in(thread, None)
+                    is_pending, state = state == "expired", "done"
                 timer.cancel()
+                if is_pending:  # if it has not arrived yet, it must do so here
+                    time.sleep(0.001)
+        return result

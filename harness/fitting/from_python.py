@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from algorithms import Algorithm
 from harness.fitting.deadline import Deadline
 from harness.fitting.output import fitted_samples
-from harness.fitting.pipeline import Circumstances, Outcome, fit_one
+from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames
-from harness.fitting.request import FitOptions, Measurement
+from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.stacks import fit_frames
 from problems import InputError
 from problems.arrays import Array
@@ -69,7 +69,7 @@ def _values(name: str, values: ArrayLike) -> Array:
     if np.asarray(values).dtype.kind in "mM":
         raise InputError(f"{name} must be numbers; for times, give days or seconds since the first")
     array = real_array(name, values)
-    array[np.ma.getmaskarray(values)] = np.nan
+    array[np.ma.getmaskarray(np.asanyarray(values))] = np.nan
     return array
 
 

@@ -40,7 +40,7 @@ def with_error(value: float, error: float) -> str:
     last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
     first = math.floor(math.log10(max(abs(value), error)))
     last = max(last, first - 14)
-    if -5 < first and last < 3:
+    if first > -5 and last < 3:
         places = max(-last, 0)
         return f"{round(value, -last):.{places}f} ± {round(error, -last):.{places}f}"
     return f"({with_error(value / 10.0**first, error / 10.0**first)})e{first}"

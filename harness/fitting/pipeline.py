@@ -1,8 +1,7 @@
 """One curve or image, from samples to certified atoms, to components, to a verdict."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,9 +9,7 @@ from scipy.spatial import KDTree
 from algorithms import Result
 from harness.fitting import start
 from harness.fitting.deadline import Deadline
-from harness.fitting.diagnosis import components as doubts
-from harness.fitting.diagnosis import rivals
-from harness.fitting.diagnosis.residuals import Residuals
+from harness.fitting.diagnosis.verdict import doubts, unfinished
 from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.observations import Observations, rounding_variance
@@ -20,7 +17,7 @@ from harness.fitting.estimation.refit import FINE, covariances, refit, standard_
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.selection import Selection, capacity
 from harness.fitting.estimation.shapes import FALSE_ALARMS, Exponential, Shape, Wave
-from harness.fitting.request import FitOptions, Measurement
+from harness.fitting.request import Circumstances, FitOptions, Measurement
 from problems import InputError, Measure
 from problems.arrays import TINY, Array, Mask
 from problems.measured.building import MeasuredKernel, highest_degree
@@ -46,19 +43,6 @@ class Outcome:
     @property
     def verdict(self) -> str:
         return "doubtful" if self.warnings else "good"
-
-
-def _silently(stage: str) -> None:
-    pass
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    """`announce` is told each stage. Among `frames`, the width is common, and alarms are shared."""
-
-    deadline: Deadline = field(default_factory=Deadline)
-    announce: Callable[[str], None] = _silently
-    frames: int = 1
 
 
 def _shape(kernel: MeasuredKernel, options: FitOptions) -> Shape:
@@ -158,119 +142,55 @@ def _described(fit: Fit, selection: Selection, options: FitOptions) -> dict[str,
     return settings
 
 
-def _advice(fit: Fit, options: FitOptions) -> str:
-    """What can help against structure in the residual."""
-    if not options.by_significance:
-        return "lower alpha, or leave it out so that significance decides"
-    tries = []
-    if options.background != "default":
-        tries.append("leaving out --background")
-    if options.range and options.model != "peaks":
-        tries.append("a wider --range")
-    if options.width:
-        tries.append("leaving out --width")
-    if options.model != "spots":
-        tries.append("a --window in which the model holds")
-    return f"try {', or '.join(tries)}" if tries else "crop or mask the part that is not spots"
-
-
-def _unfinished(
-    fit: Fit, selection: Selection, solver: start.Optimisation, options: FitOptions
-) -> Iterator[str]:
-    if solver.status != "solved":
-        cure = "raise --timeout" if solver.status == "timeout" else "try a larger --tol or alpha"
-        if solver.status != "timeout" and options.algorithm != "auto":
-            cure = "try --algorithm auto"
-        yield f"the solver did not finish ({solver.status}); {solver.message or cure}"
-    if options.by_significance and len(fit) >= capacity(fit):
-        yield "there may be more components than these samples can carry; fit a narrower --range"
-    elif options.by_significance and not selection.is_settled:
-        yield "the search for components did not finish; raise --timeout, or give --alpha-ratio"
-    elif not fit.converged:
-        yield "the refit did not converge, so the values may be off by more than their errors"
-    if len(selection.degrees) > 4 and fit.setting.degree == selection.degrees[-1]:
-        yield (
-            f"the background needs the highest degree that is tried, {fit.setting.degree}, and may "
-            "be no polynomial; fit a smaller part of the data, or subtract it first"
-        )
-
-
 def fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:
     with np.errstate(all="ignore"):  # trial steps may overflow, and are then refused
         return _fit_one(measurement, options, given)
 
 
+def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> Fit:
+    if options.by_significance:
+        deadline.allow(selection.run, 0.7)
+    best = selection.best
+    precision, steps = (FINE, 300) if len(best) <= 30 else (1e-4 * len(best), 40)
+    return deadline.allow(lambda: refit(best, precision, steps), 0.5) or best
+
+
 def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:
-    deadline, problem = given.deadline, None
     given.announce("setting up the penalised problem")
-    with deadline.cut_off():
-        spikes = start.find_spikes(measurement, options)
-        problem = start.penalised_problem(measurement, options, spikes)
+    spikes = start.find_spikes(measurement, options)
+    problem = given.deadline.allow(lambda: start.penalised_problem(measurement, options, spikes))
     if problem is None:
         raise start.SolverFailed("the time ran out before the problem was set up; raise --timeout")
     kernel = measured_kernel(problem)
     setting = _setting(kernel, measurement, options, spikes)
     given.announce("solving the penalised problem")
-    result, optimisation = start.solve(problem, options, deadline)
+    result, optimisation = start.solve(problem, options, given.deadline)
     merged, amplitudes = lines_of(problem, result.measure)
-    lines = setting.shape.from_atoms(Measure(merged.points, amplitudes))
+    lines = kept = setting.shape.from_atoms(Measure(merged.points, amplitudes))
 
     given.announce("refitting, and testing each component")
-    fit = Fit.start(setting, lines[:0])
-    strongest = (
-        np.argsort(-np.abs(amplitudes))[: capacity(fit)] if options.by_significance else slice(None)
-    )
-    may_reweigh = (
-        options.model != "sinusoids" and measurement.sigma is None and not fit.data.are_counts
-    )
+    if options.by_significance:
+        kept = lines[np.argsort(-np.abs(amplitudes))[: capacity(Fit.start(setting, lines[:0]))]]
+    has_weights = measurement.sigma is not None or setting.data.are_counts
     selection = Selection(
-        Fit.start(setting, lines[strongest]),
+        Fit.start(setting, kept),
         _degrees(kernel, options),
-        may_reweigh,
-        given.frames == 1,
+        may_reweigh=options.model != "sinusoids" and not has_weights,
+        may_free_widths=given.frames == 1,
     )
-    with deadline.cut_off(0.7):
-        if options.by_significance:
-            selection.run()
-    fit = selection.best
-    with deadline.cut_off(0.5):
-        fit = refit(
-            fit, FINE if len(fit) <= 30 else 1e-4 * len(fit), steps=300 if len(fit) <= 30 else 40
-        )
+    fit = _estimate(selection, options, given.deadline)
 
     given.announce("judging the fit")
     excess = scan(fit).excess(fit.components)
     weights = _weights(fit, lines, merged.weights) if options.by_significance else merged.weights
-    table, residuals = (
-        _table(fit, weights, excess),
-        Residuals(fit, measurement, options, given.frames),
-    )
-    warnings = [*residuals.spikes(spikes), *residuals.saturation()]
-    is_judged = False
-    with deadline.cut_off():
-        warnings += rivals.wrong_sign(fit, selection)
-        warnings += rivals.wrong_shape(fit, selection)
-        if given.frames == 1:
-            warnings += rivals.wrong_width(fit, selection)
-        warnings += doubts.aliases(fit, selection, excess)
-        is_judged = True
-    warnings += [
-        *residuals.outliers(),
-        *residuals.structure(_advice(fit, options)),
-        *residuals.excess_scatter(),
-        *doubts.on_bounds(fit, options),
-        *doubts.unresolved(fit, options, table["snr"]),
-        *doubts.crowding(fit),
-        *_unfinished(fit, selection, optimisation, options),
-    ]
-    if not is_judged:
-        warnings.append("the checks of the fit did not finish; raise --timeout")
+    table = _table(fit, weights, excess)
+    warnings = doubts(fit, selection, measurement, options, given, spikes, table["snr"], excess)
     order = np.argsort(-np.abs(table["amplitude"]), kind="stable")
     settings = {name: text for name, text in kernel.model.settings.items() if name != "warning"}
     return Outcome(
         {name: column[order] for name, column in table.items()},
         kernel.model.columns(result.measure.points) | {"weight": result.measure.weights},
-        warnings,
+        [*warnings, *unfinished(fit, selection, optimisation, options)],
         settings | _described(fit, selection, options),
         optimisation,
         measurement,

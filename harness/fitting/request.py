@@ -1,8 +1,10 @@
 """What is to be fitted, and how."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import algorithms
+from harness.fitting.deadline import Deadline
 from harness.fitting.estimation.bumps import PEAK_SHAPES
 from problems import InputError
 from problems.arrays import Array, Indices
@@ -62,3 +64,16 @@ class Measurement:
         if self.y.ndim == 2:
             return "the pixel at row {}, column {}".format(*divmod(index, self.y.shape[1]))
         return f"{self.place} {index if self.lines is None else self.lines[index]}"
+
+
+def _silently(stage: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """`announce` is told each stage. Among `frames`, the width is common, and alarms are shared."""
+
+    deadline: Deadline = field(default_factory=Deadline)
+    announce: Callable[[str], None] = _silently
+    frames: int = 1

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.fitting.pipeline import Circumstances, Outcome, fit_one
+from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames
-from harness.fitting.request import FitOptions, Measurement
+from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.start import Optimisation, SolverFailed
 from problems import InputError
 from problems.arrays import Array

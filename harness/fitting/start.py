@@ -25,6 +25,7 @@ from problems.measured.estimates import NoWidth
 from problems.measured.models import Peaks, Spots
 
 SOLVER_SHARE, CERTIFICATE_SHARE = 0.4, 0.3  # of the time that is left
+PAVED_CELLS = 300  # widths, or their squares; paving fewer with atoms is quick
 FALLBACK_WIDTH = 2.0  # in samples
 
 
@@ -80,8 +81,10 @@ def _without(measurement: Measurement, spikes: Mask) -> Array:
     return np.where(spikes, np.interp(x, x[~spikes][order], y[~spikes][order]), y)
 
 
-def _over_correlated_noise(problem: Problem) -> Problem:
-    """The default alpha is for white noise. Under any other, it would fill the data with atoms."""
+def _over_rough_ground(problem: Problem) -> Problem:
+    """The default alpha is for white noise on the polynomial. Atoms would pave anything else."""
+    from scipy import ndimage
+
     kernel = measured_kernel(problem)
     model = kernel.model
     if not isinstance(model, Peaks | Spots):
@@ -91,15 +94,21 @@ def _over_correlated_noise(problem: Problem) -> Problem:
     weights = np.broadcast_to(kernel.weights, y.shape) ** 2
     data = Observations(shape.places(), y, weights, False, 0.0, grid)
     probe = shape.at(np.ones(1), problem.domain.lower[None], model.width)
-    empty = Fit.start(Setting(shape, data, kernel.degree, "given"), probe[:0])
-    if (excess := scan(empty).excess(probe)[0]) == 1:
-        return problem
-    size, _ = kernel_bounds(problem.kernel, problem.domain.sample(16, np.random.default_rng(0)))
-    alpha = float(f"{size * math.sqrt(excess * empty.variance * shape.threshold(probe)):.6g}")
+    empty, alpha = Fit.start(Setting(shape, data, kernel.degree, "given"), probe[:0]), 0.0
+    if (excess := scan(empty).excess(probe)[0]) > 1:
+        size, _ = kernel_bounds(kernel, problem.domain.sample(16, np.random.default_rng(0)))
+        alpha = size * math.sqrt(excess * empty.variance * shape.threshold(probe))
+    cells = np.ceil(problem.domain.width / model.width)
+    if cells.prod() > PAVED_CELLS:
+        dual = kernel.scanner(problem.domain.axes(cells))(problem.data)
+        smooth = problem.height(ndimage.gaussian_filter(dual, 4))
+        is_mostly_smooth = np.mean(smooth**2) > 0.5 * np.mean(dual**2)
+        if is_mostly_smooth and (smooth > problem.alpha).sum() > PAVED_CELLS / 3:
+            alpha = max(alpha, 1.1 * smooth.max())
     if alpha <= problem.alpha:
         return problem
-    model.settings["alpha"] = f"{alpha:.6g} (over noise that is correlated, or a rough background)"
-    return replace(problem, alpha=alpha)
+    model.settings["alpha"] = f"{alpha:.6g} (over correlated noise, or an uneven background)"
+    return replace(problem, alpha=float(f"{alpha:.6g}"))
 
 
 def penalised_problem(measurement: Measurement, options: FitOptions, spikes: Mask) -> Problem:
@@ -127,44 +136,30 @@ def penalised_problem(measurement: Measurement, options: FitOptions, spikes: Mas
         problem = build(
             FALLBACK_WIDTH * (1 if x is None else float(np.median(np.diff(np.unique(x)))))
         )
-    return _over_correlated_noise(problem)
+    return _over_rough_ground(problem)
 
 
 def solve(problem: Problem, options: FitOptions, deadline: Deadline) -> tuple[Result, Optimisation]:
     """Out of time, the last iterate stands."""
     method, tol = options.algorithm, options.tol or problem.tolerance
     run = Run(problem, algorithms.get(method) if isinstance(method, str) else method, tol)
-    trace, is_finished = [], False
     try:
-        with deadline.cut_off(SOLVER_SHARE):
-            for step in run:
-                trace.append(step)
-            is_finished = True
+        trace = deadline.allow(lambda: tuple(run), SOLVER_SHARE)
     except Exception as error:
         raise SolverFailed(f"the algorithm failed: {describe(error)}") from error
     if run.ending == "unsupported":
         raise InputError(f"the algorithm does not apply to this problem: {run.message}")
-    ending = run.ending if is_finished else "timeout"
-    result = Result(problem, run.measure, tol, run.seconds, tuple(trace), ending)
-    verdict = Optimisation(
+    ending = "timeout" if trace is None else run.ending
+    result = Result(problem, run.measure, tol, run.seconds, trace or (), ending)
+
+    def certified() -> tuple[Result, Optimisation]:
+        final = resume_until_certified(result) if ending == "claimed" else result
+        proof = final.certificate
+        message = under_rounding(tol, proof.rounding)
+        facts = tol, problem.alpha, len(final.measure), final.seconds, message
+        return final, Optimisation(final.status, proof.gap, proof.kind, *facts)
+
+    uncertified = Optimisation(
         "timeout", None, None, tol, problem.alpha, len(run.measure), run.seconds, ""
     )
-    with deadline.cut_off(CERTIFICATE_SHARE):
-        verdict = _certified(result)
-        if ending == "claimed" and (resumed := resume_until_certified(result)) is not result:
-            result, verdict = resumed, _certified(resumed)
-    return result, verdict
-
-
-def _certified(result: Result) -> Optimisation:
-    certificate = result.certificate
-    return Optimisation(
-        result.status,
-        certificate.gap,
-        certificate.kind,
-        result.tol,
-        result.problem.alpha,
-        len(result.measure),
-        result.seconds,
-        under_rounding(result.tol, certificate.rounding),
-    )
+    return deadline.allow(certified, CERTIFICATE_SHARE) or (result, uncertified)

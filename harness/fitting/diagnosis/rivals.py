@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump, Lorentzian, Voigt
 from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.moves import exchanged
 from harness.fitting.estimation.refit import refit
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.selection import Selection, advantage
@@ -38,12 +39,19 @@ def wrong_sign(fit: Fit, selection: Selection) -> Iterator[str]:
 
     def leads_downwards(start: Fit) -> bool:
         found = scan(start)
-        is_strong = len(found.gains) and found.gains[0] > shape.threshold(fit.components)
-        return bool(is_strong and (isinstance(shape, Exponential) or found.candidates[0, 0] < 0))
+        if not len(found.gains):
+            return False
+        if isinstance(shape, Exponential):  # a rise is so large a misfit that it hides its own gain
+            return bool(found.gains[0] > 0.4 * shape.threshold(fit.components))
+        return bool(found.gains[0] > shape.threshold(fit.components) and found.candidates[0, 0] < 0)
 
     starts = [start for start in (whole, bare) if leads_downwards(start)]
-    if isinstance(shape, Exponential) and whole not in starts:
-        return
+    if isinstance(shape, Exponential):
+        seeded = (
+            exchanged(start.under(degree=selection.degrees[-1]), [], scan(start).candidates[:1])
+            for start in starts
+        )
+        starts = list(seeded) if whole in starts else []
     if _is_affordable(fit):
         rivals = (Selection(start, selection.degrees).run() for start in starts)
         is_better = any(

@@ -12,7 +12,7 @@ from problems.arrays import Array, Indices, mesh
 from problems.measure import Measure
 from problems.measured.models import Peaks, Spots
 
-NARROWEST = 0.3  # in samples
+NARROWEST = 0.4  # in samples
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 
@@ -45,7 +45,7 @@ class Bump(Shape):
     def places(self) -> Array:
         samples = self.model.samples
         if self.dimension == 1:
-            return np.subtract(samples.x, samples.x[0])[None]
+            return samples.x[None] - float(samples.x[0])
         return np.ascontiguousarray(mesh([np.arange(float(size)) for size in samples.y.shape]).T)
 
     def at(self, heights: Array, points: Array, width: float) -> Array:
@@ -149,7 +149,7 @@ class Voigt(Bump):
 
     widths = 2
 
-    def __init__(self, model: Peaks, signed: bool) -> None:
+    def __init__(self, model: Peaks | Spots, signed: bool) -> None:
         super().__init__(model, signed)
         self.lower = np.append(self.lower, 0.0)
         self.upper = np.append(self.upper, math.exp(self.upper[-1]))
@@ -193,4 +193,8 @@ class Voigt(Bump):
         return {"width": sigma, "lorentz_width": gamma, "fwhm": fwhm, "area": area}
 
 
-PEAK_SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "voigt": Voigt}
+PEAK_SHAPES: dict[str, type[Gaussian | Lorentzian | Voigt]] = {
+    "gaussian": Gaussian,
+    "lorentzian": Lorentzian,
+    "voigt": Voigt,
+}

@@ -115,19 +115,29 @@ def _scan_bumps(fit: Fit, shape: Bump) -> Scan:
     return _ranked(candidates, np.concatenate(gains), excess)
 
 
-def _noise_spectrum(frequencies: Array, gains: Array, span: float) -> Callable[[Array], Array]:
+def _noise_spectrum(fit: Fit, frequencies: Array, gains: Array) -> Callable[[Array], Array]:
     """From the periodogram's medians in bands, if they plainly differ from white noise."""
+    span = fit.shape.model.samples.span
     cells = (frequencies - frequencies[0]) * span
     # Red noise is steepest at the start, where the bands are narrower.
-    edges = np.append([0, 10, 30], np.arange(1, cells[-1] / BAND_CELLS - 0.5) * BAND_CELLS)
-    starts = np.searchsorted(cells, edges[edges <= max(cells[-1] - 10, 0)])
-    bands = np.split(gains, starts[1:])
-    levels = np.array([np.median(band) for band in bands]) / (2 * math.log(2)) + TINY
-    sizes = np.array([len(band) for band in bands]) / OVERSAMPLING
-    if not (np.log(levels) * np.sqrt(sizes) / 1.44 > 3.5 + 0.15 * math.log(len(bands))).any():
+    edges = np.append([0, 12, 32], np.arange(1, cells[-1] / BAND_CELLS - 0.5) * BAND_CELLS)
+    starts = np.searchsorted(cells, edges[edges <= max(cells[-1] - 10, 0)])[1:]
+
+    def log_levels(heights: Array) -> Array:
+        medians = np.array([np.median(band) for band in np.split(heights, starts)])
+        return np.asarray(np.log(medians / (2 * math.log(2)) + TINY))
+
+    bands = np.split(frequencies, starts)
+    errors = 1.44 / np.sqrt([len(band) / OVERSAMPLING for band in bands])
+    if not (log_levels(gains) / errors > 3.5 + 0.15 * math.log(len(bands))).any():
         return _white
-    middles = np.array([band.mean() for band in np.split(frequencies, starts[1:])])
-    logs = np.log(levels)
+    # Lines that were fitted to such noise have left holes in it, which their own power fills.
+    filled, reach = gains.copy(), 0.5 / span
+    powers = (fit.components[:, :2] ** 2).sum(axis=1) * fit.data.precision(fit.mean).sum() / 2
+    for frequency, power in zip(fit.components[:, 2], powers / fit.variance):
+        hole = slice(*np.searchsorted(frequencies, [frequency - reach, frequency + reach]))
+        filled[hole] = np.maximum(filled[hole], power)
+    middles, logs = [band.mean() for band in bands], log_levels(filled)
     # A level that is itself uncertain must not let more noise pass.
     return lambda components: 1.25 * np.exp(np.interp(components[:, 2], middles, logs))
 
@@ -145,7 +155,7 @@ def _scan_waves(fit: Fit, shape: Wave) -> Scan:
     candidates = np.column_stack([amplitudes.real, amplitudes.imag, frequencies])[peaks]
     # Unevenly spaced samples repeat the same few independent values all over the periodogram.
     is_read = fit.data.count >= 2 * FEWEST_CELLS
-    excess = _noise_spectrum(frequencies, gains, span) if is_read else _white
+    excess = _noise_spectrum(fit, frequencies, gains) if is_read else _white
     return _ranked(candidates, gains[peaks], excess)
 
 

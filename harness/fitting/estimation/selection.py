@@ -11,9 +11,9 @@ from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.moves import evidence, exchanged, is_small, without_dead
 from harness.fitting.estimation.noise import signal_weights
-from harness.fitting.estimation.refit import ROUGH, covariances, refit
+from harness.fitting.estimation.refit import FINE, ROUGH, covariances, refit
 from harness.fitting.estimation.scans import Scan, hints_of_pairs, scan
-from harness.fitting.estimation.shapes import Wave
+from harness.fitting.estimation.shapes import Exponential, Wave
 from problems.arrays import Array
 
 NUISANCE_ALARMS = 0.01  # the chance that noise raises the degree, or frees the widths
@@ -79,6 +79,7 @@ class Selection:
     may_free_widths: bool = True
     is_settled: bool = False
     is_reweighted: bool = False
+    has_left_out: bool = False
 
     def __post_init__(self) -> None:
         shape = self.best.shape
@@ -93,7 +94,20 @@ class Selection:
         if self._reweigh():
             self.best = self.settled(self.best, publish=True)
         self._try_other_starts()
+        if isinstance(self.best.shape, Exponential):
+            self._leave_out_the_undetermined()
         return self.best
+
+    def _leave_out_the_undetermined(self) -> None:
+        """Decays can meet at one rate with amplitudes that cancel, and then stand for no decay."""
+        while len(fit := refit(self.best, FINE, 100)) > 1:
+            if (fit.components[:, 0] ** 2 >= covariances(fit)[:, 0, 0] * fit.variance).all():
+                break
+            fewer = (exchanged(fit, [index], fit.components[:0]) for index in range(len(fit)))
+            self.best = min(
+                (refit(other, FINE, 100) for other in fewer), key=lambda one: one.deviance
+            )
+            self.has_left_out = True
 
     def _reweigh(self) -> bool:
         """Whether the weights changed."""
