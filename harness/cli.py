@@ -7,9 +7,7 @@ import os
 import re
 import signal
 import sys
-import tomllib
 from collections.abc import Callable, Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -103,6 +101,9 @@ def _solve(path: str, background: str, strict: bool, **given: Any) -> int:
 
 
 def _version() -> str:
+    import tomllib
+    from importlib import metadata
+
     try:
         return metadata.version("diracbench")
     except metadata.PackageNotFoundError:  # a checkout that is not installed

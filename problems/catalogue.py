@@ -9,7 +9,6 @@ import sys
 import types
 import typing
 from collections.abc import Callable, Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +90,8 @@ class Catalogue:
         self.kind, self.built_in = kind, dict(built_in)
 
     def installed(self) -> dict[str, str]:
+        from importlib import metadata  # slow to import, and built-in names do not need it
+
         points = metadata.entry_points(group=f"diracbench.{self.kind}s")
         return {point.name: point.value for point in points if point.name not in self.built_in}
 

@@ -109,7 +109,7 @@ def fitted(model: str, seed: int, has_signal: bool = True) -> tuple[Any, dict[st
 
 
 def trial(model: str, seed: int) -> tuple[bool, dict[str, Array] | None, bool, bool]:
-    """Whether it is good, the errors in sigmas if the count is right, and the same of pure noise."""
+    """Whether it is good, and if the count is right its errors in sigmas; then of noise alone."""
     (table, truth), (noise, _) = fitted(model, seed), fitted(model, seed, has_signal=False)
     scores = None
     if len(table) == len(truth["amplitude"]):

@@ -35,6 +35,12 @@ class Hangs(Starts):
         time.sleep(600)
 
 
+class Spins(Starts):
+    def then(self, problem):
+        while True:
+            atom(problem)
+
+
 class Raises(Starts):
     def then(self, problem):
         raise ValueError("=1+1 <b>broke</b>\nbadly")

@@ -14,10 +14,8 @@ from harness.files.output_folder import SOLUTION, claimed, require_ours
 from harness.fitting.deadline import Deadline
 from harness.fitting.output import printed_components, write_folder
 from harness.fitting.pipeline import Outcome, fit_one
-from harness.fitting.reading.file_problem import naming
 from harness.fitting.reading.images import Frames, open_frames
-from harness.fitting.reading.options import Account, ReadingOptions
-from harness.fitting.reading.series import read_series
+from harness.fitting.reading.options import Account, ReadingOptions, naming
 from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.stacks import fit_frames
 from harness.fitting.start import SolverFailed
@@ -77,6 +75,8 @@ def _fit_file(
         def read() -> Frames | Measurement:
             if options.model == "spots":
                 return holding.enter_context(open_frames(Path(path), reading, account))
+            from harness.fitting.reading.series import read_series  # an image does not need it
+
             return Measurement(**vars(read_series(Path(path), reading, account)))
 
         try:

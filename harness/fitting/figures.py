@@ -83,8 +83,9 @@ def draw_curve_fit(axes: Axes, outcome: Outcome) -> str:
         axes.plot(
             *_envelope(fine - origin, background), ":", color=INK, linewidth=1, label="background"
         )
+    caption = "The fit is the sum of the components and any background."
     if isinstance(fit.shape, Wave) or not len(fit):
-        return "The fit is the sum of the components and the background."
+        return caption
     for number, component in enumerate(components[:NUMBERED], start=1):
         curve = _curves(fit, fine, component[None])[0] + background
         if len(fit) > 1:
@@ -110,7 +111,7 @@ def draw_curve_fit(axes: Axes, outcome: Outcome) -> str:
         )
     axes.margins(y=0.08)
     which = f"the {NUMBERED} strongest components" if len(fit) > NUMBERED else "the components"
-    return f"The fit is the sum of the components and the background. Numbers mark {which} in the table's order."
+    return f"{caption} Numbers mark {which} in the table's order."
 
 
 def draw_curve_residual(axes: Axes, outcome: Outcome) -> str:
@@ -160,8 +161,8 @@ def draw_overview(figure: Figure, outcome: Outcome) -> Figure:
 
 def _dual_caption(outcome: Outcome, highest: float) -> str:
     start = "Of the penalised problem that the fit starts from"
-    if outcome.result.ending == "timeout" or outcome.optimisation.status != "solved":
-        return f"{start}. That was not solved: the dual reaches {highest:.3g} α, where an optimum's reaches α."
+    if outcome.optimisation.status != "solved":
+        return f"{start}. That was not solved, and the dual reaches {highest:.3g} α."
     if highest > 1.01:
         return f"{start}. It reaches {highest:.3g} α, which the tolerance allows."
     atoms = "It reaches α at the atoms" if len(outcome.result.measure) else "It stays under α"

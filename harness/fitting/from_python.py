@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class FitTable(pd.DataFrame):  # type: ignore[misc]
-    """The table of components.csv, with the verdict on the fit. A part of it is a plain DataFrame."""
+    """The table of components.csv, with its verdict. A part of it is a plain DataFrame."""
 
     _metadata: ClassVar = ["_outcome"]
     _outcome: Outcome

@@ -16,7 +16,10 @@ MAX_ROWS = 500
 
 def _table(outcome: Outcome) -> Table:
     names, rows = shown_rows(outcome.columns, MAX_ROWS)
-    caption = "Values are refitted without the penalty, each with one standard error; snr is the amplitude over its error."
+    caption = (
+        "Values are refitted without the penalty, each with one standard error; "
+        "snr is the amplitude over its error."
+    )
     if outcome.fit.data.grid is None:
         x, y = outcome.measurement.x_label, outcome.measurement.y_label
         caption += f" Units are those of {x} and {y}."

@@ -9,13 +9,15 @@ from scipy.spatial import KDTree
 from algorithms import Result
 from harness.fitting import start
 from harness.fitting.deadline import Deadline
+from harness.fitting.diagnosis.rivals import are_mostly_dips
 from harness.fitting.diagnosis.verdict import doubts, unfinished
 from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump
+from harness.fitting.estimation.evidence import capacity
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.observations import Observations, rounding_variance
 from harness.fitting.estimation.refit import FINE, covariances, refit, standard_errors
 from harness.fitting.estimation.scans import scan
-from harness.fitting.estimation.selection import Selection, capacity
+from harness.fitting.estimation.selection import Selection
 from harness.fitting.estimation.shapes import FALSE_ALARMS, Exponential, Shape, Wave
 from harness.fitting.request import Circumstances, FitOptions, Measurement
 from problems import InputError, Measure
@@ -29,7 +31,7 @@ HIGHEST_DEGREES = {"sinusoids": 3, "peaks": 6, "decays": 0, "spots": 4}
 
 @dataclass(frozen=True)
 class Outcome:
-    """`columns` are those of components.csv. `fit` and `result` are of the first frame of a stack."""
+    """`columns` are those of components.csv. Of a stack, `fit` and `result` are one frame's."""
 
     columns: dict[str, Array]
     atoms: dict[str, Array]
@@ -173,10 +175,10 @@ def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances
         kept = lines[np.argsort(-np.abs(amplitudes))[: capacity(Fit.start(setting, lines[:0]))]]
     has_weights = measurement.sigma is not None or setting.data.are_counts
     selection = Selection(
-        Fit.start(setting, kept),
+        first := Fit.start(setting, kept),
         _degrees(kernel, options),
         may_reweigh=options.model != "sinusoids" and not has_weights,
-        may_free_widths=given.frames == 1,
+        may_free_widths=given.frames == 1 and not are_mostly_dips(first),
     )
     fit = _estimate(selection, options, given.deadline)
 

@@ -102,8 +102,8 @@ def _over_rough_ground(problem: Problem) -> Problem:
     if cells.prod() > PAVED_CELLS:
         dual = kernel.scanner(problem.domain.axes(cells))(problem.data)
         smooth = problem.height(ndimage.gaussian_filter(dual, 4))
-        is_mostly_smooth = np.mean(smooth**2) > 0.5 * np.mean(dual**2)
-        if is_mostly_smooth and (smooth > problem.alpha).sum() > PAVED_CELLS / 3:
+        is_smooth = np.mean(smooth**2) > 0.3 * np.mean(dual**2)
+        if is_smooth and (smooth > problem.alpha).sum() > PAVED_CELLS / 3:
             alpha = max(alpha, 1.1 * smooth.max())
     if alpha <= problem.alpha:
         return problem

@@ -12,7 +12,7 @@ from problems.arrays import Array
 def add_colour_bar(chart: Chart, mappable: ScalarMappable, label: str) -> Colorbar:
     chart.set_margins(right=0.72)
     bar = chart.figure.colorbar(
-        mappable, ax=chart.axes, label=label, fraction=0.05, pad=0.03, format="%.3g"
+        mappable, ax=chart.axes, label=label, fraction=0.05, pad=0.03, format="%.5g"
     )
     bar.outline.set_visible(False)
     chart.axes.grid(False)

@@ -19,9 +19,9 @@ NAMED = [
 def measured(model, weighted):
     generator = np.random.default_rng(0)
     if model == "spots":
-        return problems.from_arrays(
-            model, generator.random((35, 44)), width=1.2, background=1, alpha=1
-        )
+        image = generator.random((35, 44))
+        masked = np.where(image < 0.1, np.nan, image) if weighted else image
+        return problems.from_arrays(model, masked, width=1.2, background=1, alpha=1)
     x, y = np.sort(generator.uniform(0, 50, 300)), generator.standard_normal(300)
     options = {"width": 0.7} if model == "peaks" else {}
     sigma = generator.uniform(0.5, 2, 300) if weighted else None
@@ -31,7 +31,7 @@ def measured(model, weighted):
 MEASURED = [(model, weighted) for model in ("sinusoids", "peaks", "decays") for weighted in (0, 1)]
 
 
-@pytest.fixture(params=[*NAMED, *MEASURED, ("spots", 0)], ids=str, scope="module")
+@pytest.fixture(params=[*NAMED, *MEASURED, ("spots", 0), ("spots", 1)], ids=str, scope="module")
 def problem(request):
     return problems.get(request.param) if request.param in NAMED else measured(*request.param)
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.evidence import evidence
+from harness.fitting.estimation.exchange import index_of
 from harness.fitting.estimation.mixture import Fit
-from harness.fitting.estimation.moves import evidence
-from harness.fitting.estimation.selection import Selection, index_of
+from harness.fitting.estimation.selection import Selection
 from harness.fitting.estimation.shapes import Exponential, Wave
 from harness.fitting.request import FitOptions
 from problems.arrays import Array, Mask
@@ -72,24 +72,16 @@ def on_bounds(fit: Fit, options: FitOptions) -> Iterator[str]:
         )
 
 
-def _has_close_neighbour(fit: Fit, separation: float) -> Mask:
-    shape, places = fit.shape, fit.components[:, fit.shape.linear : fit.shape.first_width]
-    distances, others = KDTree(places).query(places, 2)
-    sizes = shape.resolution(fit.components)
-    is_close: Mask = distances[:, 1] < separation * (sizes + sizes[others[:, 1]])
-    return is_close
-
-
 def unresolved(fit: Fit, options: FitOptions, snr: Array) -> Iterator[str]:
-    close = np.zeros(len(fit), dtype=bool)
-    if isinstance(fit.shape, Wave) and len(fit) > 1:
-        close = _has_close_neighbour(fit, 1.2)
-        cause = "one line whose amplitude or frequency drifts looks the same; a longer record would tell"
-    elif isinstance(fit.shape, Bump) and len(fit) > 1:
-        has_own = fit.setting.widths == "each"
-        limits = (0.8, 0.6) if fit.shape.dimension == 1 else (0.6, 0.25)
-        close = _has_close_neighbour(fit, limits[0] if has_own else limits[1])
-        cause = "one component of another shape, such as a skewed one, looks the same"
+    shape, components = fit.shape, fit.components
+    close = shape.has_neighbours(components, shape.unresolved)
+    cause = "one component of another shape, such as a skewed one, looks the same"
+    if isinstance(shape, Wave):
+        cause = "one line whose amplitude or frequency drifts looks the same; more data would tell"
+    elif isinstance(shape, Bump) and shape.dimension == 1:
+        close |= shape.has_neighbours(components, 1.2, count=2)  # a tight row of three
+    elif fit.setting.widths == "each":
+        close |= shape.has_neighbours(components, 0.6)
     if close.any():
         yield f"components are closer than the data resolve ({_names(fit, close)}): {cause}"
     if (weak := (snr < LEAST_SNR) & ~close).any():
@@ -111,9 +103,9 @@ def crowding(fit: Fit) -> Iterator[str]:
 
 def aliases(fit: Fit, selection: Selection, excess: Array) -> Iterator[str]:
     pairs = []
-    for component in selection.strongest(fit):
+    for component in selection.changes.strongest(fit):
         if (index := index_of(fit, component)) is not None:
-            rivals = selection.aliases(fit, index)
+            rivals = selection.changes.aliases(fit, index)
             close = [
                 f for f, other in rivals if evidence(fit, other) < ALIAS_MARGIN * excess[index]
             ]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.noise import clipped_scores, is_rounding, neighbour_correlation
 from harness.fitting.request import FitOptions, Measurement
 from harness.presentation.numbers import plural
 from problems.arrays import Array, Indices, Mask
@@ -15,8 +16,7 @@ from problems.measured.estimates import MAD_TO_SIGMA
 ALARMS = 5e-4  # the chance that one of these tests doubts a sound fit
 GROSS = 5.0  # in sigmas, at the least
 NAMED = 3
-# Among very many samples, effects under these are significant and yet change no error.
-LEAST_CORRELATION, LEAST_EXCESS = 0.04, 1.25
+LEAST_EXCESS = 1.25  # of a variance; among very many samples, less is significant and yet no matter
 
 
 class Residuals:
@@ -26,11 +26,8 @@ class Residuals:
         self, fit: Fit, measurement: Measurement, options: FitOptions, trials: int
     ) -> None:
         self._fit, self._measurement, self._options = fit, measurement, options
-        self._alarms, data = ALARMS / trials, fit.data
-        self._used = data.weights > 0
-        self._scores = (data.y - fit.mean) * np.sqrt(data.precision(fit.mean) / fit.variance)
-        # The errors of rounding a smooth curve are neither independent nor Gaussian.
-        self._is_rounding = not data.are_counts and fit.scatter < 2 * data.least_variance
+        self._alarms, self._used = ALARMS / trials, fit.data.weights > 0
+        self._is_rounding = is_rounding(fit)
 
     def _named(self, samples: Indices) -> str:
         order = self._fit.shape.model.samples.order
@@ -44,7 +41,7 @@ class Residuals:
         return (
             "set such pixels to NaN"
             if self._fit.data.grid
-            else "check it, and delete it if it is wrong"
+            else "check the data there, and delete what is wrong"
         )
 
     def spikes(self, spikes: Mask) -> Iterator[str]:
@@ -52,7 +49,7 @@ class Residuals:
         if len(samples := np.flatnonzero(spikes.ravel()[order])):
             cure = self._cure(self._measurement.y.ravel()[order[samples]])
             yield (
-                f"{plural(len(samples), 'gross outlier')} stood out alone and took no part in the fit "
+                f"{plural(len(samples), 'gross outlier')} stood out alone and was left out "
                 f"({self._named(samples)}); {cure}"
             )
 
@@ -78,8 +75,8 @@ class Residuals:
             )
         elif len(samples):
             yield (
-                f"{len(samples):,} samples are gross outliers ({self._named(samples)}), so the noise "
-                f"is not the same everywhere, or the model misses them; {self._noise_advice()}"
+                f"{len(samples):,} samples are gross outliers ({self._named(samples)}), so the "
+                f"noise is not the same everywhere, or the model misses them; {self._noise_advice()}"
             )
 
     def saturation(self) -> Iterator[str]:
@@ -128,8 +125,8 @@ class Residuals:
         is_unlikely = chdtrc(max(fit.freedom, 1), fit.deviance) < 2 * self._alarms
         if is_unlikely and fit.scatter > LEAST_EXCESS:
             yield (
-                f"the residual is {math.sqrt(fit.scatter):.3g} times what {stated}, and the standard "
-                f"errors are scaled up by that; {cure}"
+                f"the residual is {math.sqrt(fit.scatter):.3g} times what {stated}, and the "
+                f"standard errors are scaled up by that; {cure}"
             )
 
     def _noise_advice(self) -> str:
@@ -151,17 +148,9 @@ class Residuals:
         fit = self._fit
         if self._is_rounding or fit.freedom < 4:
             return
-        scores = np.clip(self._scores, -4, 4).reshape(fit.data.grid or -1)
-        if fit.data.are_counts:
-            scores = scores - scores[self._used.reshape(scores.shape)].mean() * (scores != 0)
-        power = max(float(np.sum(scores**2)), 1e-300)
-        lagged = [np.moveaxis(scores, axis, 0) for axis in range(scores.ndim)]
-        correlation = max(float(np.sum(part[1:] * part[:-1])) for part in lagged) / power
-        rare = -ndtri(self._alarms) / math.sqrt(fit.data.count)
-        is_everywhere, worst = correlation > max(rare, LEAST_CORRELATION), (0.0, 0)
-        for size, blocks in self._block_scores(
-            scores * math.sqrt(fit.freedom / max(power, fit.freedom / 4))
-        ):
+        scores, worst = clipped_scores(fit), (0.0, 0)
+        correlation, is_everywhere = neighbour_correlation(fit, self._alarms)
+        for size, blocks in self._block_scores(scores):
             squares = float(np.sum(blocks**2))
             is_unlikely = chdtrc(blocks.size, squares) < self._alarms / 4
             is_everywhere |= bool(is_unlikely and squares > LEAST_EXCESS * blocks.size)

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump, Lorentzian, Voigt
-from harness.fitting.estimation.mixture import Fit
-from harness.fitting.estimation.moves import exchanged
+from harness.fitting.estimation.evidence import advantage
+from harness.fitting.estimation.exchange import exchanged
+from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.refit import refit
 from harness.fitting.estimation.scans import scan
-from harness.fitting.estimation.selection import Selection, advantage
+from harness.fitting.estimation.selection import Selection
 from harness.fitting.estimation.shapes import Exponential
 from problems.measured.models import Peaks
 
@@ -24,45 +25,61 @@ def _is_affordable(fit: Fit) -> bool:
 
 
 def _simplified(start: Fit, selection: Selection) -> Fit:
-    return selection.with_best_degree(refit(selection.pruned(refit(start))))
+    return selection.changes.with_best_degree(refit(selection.changes.pruned(refit(start))))
+
+
+def _signed(setting: Setting) -> Setting:
+    shape = copy.copy(setting.shape)
+    shape.signed, shape.least_amplitude = True, -np.inf
+    shape.lower = np.append(-np.inf, shape.lower[1:])
+    return replace(setting, shape=shape)
+
+
+def are_mostly_dips(fit: Fit) -> bool:
+    """Whether bumps point the wrong way, so that wide ones would only pave the rest."""
+    if fit.shape.signed or not isinstance(fit.shape, Bump):
+        return False
+    found = scan(Fit.start(_signed(fit.setting), fit.components[:0]))
+    is_dip = found.candidates[:, 0] < 0
+    deepest, highest = (found.gains[which].max(initial=0) for which in (is_dip, ~is_dip))
+    return bool(deepest > max(4 * highest, 3 * fit.shape.threshold(fit.components)))
+
+
+def _signed_starts(fit: Fit, selection: Selection) -> list[Fit]:
+    """Where a search that allows negative components may find a better fit."""
+    setting, threshold = _signed(fit.setting), fit.shape.threshold(fit.components)
+    if isinstance(fit.shape, Exponential):
+        whole = Fit.start(replace(setting, degree=selection.degrees[-1]), fit.components)
+        found = scan(whole)
+        # A rise is so large a misfit that it hides its own gain.
+        is_worth_it = len(found.gains) and found.gains[0] > 0.2 * threshold and whole.freedom > 3
+        return [exchanged(whole, [], found.candidates[:1])] if is_worth_it else []
+    whole = Fit(setting, fit.components, fit.coefficients, mean=fit.mean)
+    bare = Fit.start(replace(setting, degree=selection.degrees[0]), fit.components[:0])
+    return [
+        start
+        for start, found in ((whole, scan(whole)), (bare, scan(bare)))
+        if len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0
+    ]
 
 
 def wrong_sign(fit: Fit, selection: Selection) -> Iterator[str]:
     if fit.shape.signed:
         return
-    shape = copy.copy(fit.shape)
-    shape.signed, shape.least_amplitude = True, -np.inf
-    shape.lower = np.append(-np.inf, shape.lower[1:])
-    setting = replace(fit.setting, shape=shape)
-    whole = Fit(setting, fit.components, fit.coefficients, mean=fit.mean)
-    bare = Fit.start(replace(setting, degree=selection.degrees[0]), fit.components[:0])
-
-    def leads_downwards(start: Fit) -> bool:
-        found = scan(start)
-        if not len(found.gains):
-            return False
-        if isinstance(shape, Exponential):  # a rise is so large a misfit that it hides its own gain
-            return bool(found.gains[0] > 0.4 * shape.threshold(fit.components))
-        return bool(found.gains[0] > shape.threshold(fit.components) and found.candidates[0, 0] < 0)
-
-    starts = [start for start in (whole, bare) if leads_downwards(start)]
-    if isinstance(shape, Exponential):
-        seeded = (
-            exchanged(start.under(degree=selection.degrees[-1]), [], scan(start).candidates[:1])
-            for start in starts
-        )
-        starts = list(seeded) if whole in starts else []
-    if _is_affordable(fit):
+    starts, is_decay = _signed_starts(fit, selection), isinstance(fit.shape, Exponential)
+    if is_decay or _is_affordable(fit):
         rivals = (Selection(start, selection.degrees).run() for start in starts)
         is_better = any(
             (rival.components[:, 0] < 0).any() and advantage(rival, fit) > MARGIN
             for rival in rivals
         )
     else:
-        is_better = len(starts) == 2
+        is_better = len(starts) == 2 or are_mostly_dips(fit)
     if is_better:
-        kind = "a rise" if isinstance(shape, Exponential) else "dips"
-        yield f"the data have the wrong sign: negative components, as for {kind}, fit better; try --signed"
+        yield (
+            "the data have the wrong sign: negative components, as for "
+            f"{'a rise' if is_decay else 'dips'}, fit better; try --signed"
+        )
 
 
 def wrong_shape(fit: Fit, selection: Selection) -> Iterator[str]:
@@ -96,4 +113,4 @@ def wrong_width(fit: Fit, selection: Selection) -> Iterator[str]:
     rival = _simplified(start, selection) if _is_affordable(fit) else refit(start, steps=3)
     if len(rival) and advantage(rival, fit) > MARGIN:
         width = np.exp(rival.components[0, fit.shape.first_width])
-        yield f"a width of {width:.4g} fits better than the one given; leave out --width, or check it"
+        yield f"a width of {width:.4g} fits better than the one given; check or leave out --width"

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from harness.fitting.diagnosis import components, rivals
 from harness.fitting.diagnosis.residuals import Residuals
+from harness.fitting.estimation.evidence import capacity
 from harness.fitting.estimation.mixture import Fit
-from harness.fitting.estimation.selection import Selection, capacity
+from harness.fitting.estimation.selection import Selection
 from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.start import Optimisation
 from problems.arrays import Array, Mask
@@ -63,7 +64,7 @@ def doubts(
     snr: Array,
     excess: Array,
 ) -> list[str]:
-    """`excess` is the variance of the noise that resembles each component, over that of white noise."""
+    """`excess` is each component's, as a scan gives it."""
 
     def by_further_fits() -> list[str]:
         return [

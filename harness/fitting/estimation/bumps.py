@@ -32,6 +32,7 @@ class Bump(Shape):
     def __init__(self, model: Peaks | Spots, signed: bool) -> None:
         super().__init__(model, signed)
         domain, self.dimension = model.domain, model.domain.dimension
+        self.unresolved = 0.85 if self.dimension == 1 else 0.25
         self.spacing = model.samples.spacing
         narrowest = min(NARROWEST * self.spacing, model.width)
         widest = max(domain.width.max() / 2, model.width)
@@ -77,6 +78,25 @@ class Bump(Shape):
         limits = super().step_limits(components)
         limits[:, self.first_width] = 0.5
         return limits
+
+    def fused(self, components: Array) -> Array:
+        """Each chain of overlapping components of one sign as one, of the same area and spread."""
+        signs, count = np.sign(components[:, 0]), len(components)
+        linked = (self.separations(components, components) < 1.2) & (signs[:, None] == signs)
+        chain = np.arange(count)
+        while ((lowest := np.where(linked, chain, count).min(axis=1)) < chain).any():
+            chain = lowest[lowest]
+        chain = np.unique(chain, return_inverse=True)[1]
+        places, widths = components[:, 1 : self.first_width], self.resolution(components)
+        areas = components[:, 0] * widths**self.dimension
+        totals = np.bincount(chain, areas)
+        shares = (chain == np.arange(len(totals))[:, None]) * areas / totals[:, None]
+        centres = shares @ places
+        spreads = shares @ (widths**2 + ((places - centres[chain]) ** 2).mean(axis=1))
+        fused = shares @ components
+        fused[:, 0] = totals / spreads ** (self.dimension / 2)
+        fused[:, self.first_width] += 0.5 * np.log(spreads) - shares @ np.log(widths)
+        return components if len(fused) == count else np.clip(fused, self.lower, self.upper)
 
     def windows(
         self, components: Array, data: Observations, reach: float
@@ -145,7 +165,7 @@ class Lorentzian(Bump):
 
 
 class Voigt(Bump):
-    """A Gaussian's sigma, and as a last parameter the half width of the Lorentzian that blurs it."""
+    """The widths are a Gaussian's sigma, and the half width of the Lorentzian that blurs it."""
 
     widths = 2
 

@@ -107,8 +107,8 @@ class Design:
 class Fit:
     """Components (n, q) and the background's coefficients, with their prediction `mean`.
 
-    Its unknowns are the components' own parameters, column by column, then the shared ones, and then
-    the coefficients. Treat it as immutable.
+    Its unknowns are the components' own parameters, column by column, then the shared ones, and
+    then the coefficients. Treat it as immutable.
     """
 
     def __init__(

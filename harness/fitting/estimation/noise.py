@@ -1,6 +1,9 @@
-"""What the data show of their own noise: lone spikes, and a variance that grows with the signal."""
+"""What the data show of their own noise: spikes, correlation, and growth with the signal."""
+
+import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from harness.fitting.estimation.mixture import Fit
 from problems.arrays import TINY, Array, Mask
@@ -8,6 +11,7 @@ from problems.measured.estimates import MAD_TO_SIGMA
 
 SPIKE = 8.0  # in sigmas of the noise
 FEWEST_SAMPLES = 50
+LEAST_CORRELATION = 0.04  # among very many samples, less is significant and yet changes no error
 EVIDENCE = 30.0  # in twice the log-likelihood; neighbouring differences count it about twice
 
 
@@ -64,3 +68,28 @@ def signal_weights(fit: Fit) -> Array | None:
 
     slope = min(10 ** np.arange(-0.5, 4.1, 0.25), key=cost)
     return 1 / (1 + slope * signal) if cost(0) - cost(slope) > EVIDENCE else None
+
+
+def clipped_scores(fit: Fit) -> Array:
+    """The residual in sigmas, in the data's shape, with outliers cut down to 4."""
+    # Sums of very few counts are far from Gaussian, so those are played down.
+    precision = fit.data.precision(np.maximum(fit.mean, 0.7))
+    scores = (fit.data.y - fit.mean) * np.sqrt(precision / fit.variance)
+    return np.asarray(np.clip(scores, -4, 4).reshape(fit.data.grid or -1))
+
+
+def neighbour_correlation(fit: Fit, alarms: float) -> tuple[float, bool]:
+    """Of the residual, and whether it is more than white noise gives with that chance."""
+    scores = clipped_scores(fit)
+    lagged = [np.moveaxis(scores, axis, 0) for axis in range(scores.ndim)]
+    products = max(float(np.sum(part[1:] * part[:-1])) for part in lagged)
+    if scores.ndim == 1:  # as Durbin and Watson count the ends, which matters for few samples
+        products += 0.5 * float(scores[0] ** 2 + scores[-1] ** 2)
+    correlation = products / max(float(np.sum(scores**2)), TINY)
+    rare = math.tanh(-ndtri(alarms) / math.sqrt(fit.data.count - 2))
+    return correlation, correlation > max(rare, LEAST_CORRELATION) and not is_rounding(fit)
+
+
+def is_rounding(fit: Fit) -> bool:
+    """The errors of rounding a smooth curve are neither independent nor Gaussian."""
+    return not fit.data.are_counts and fit.scatter < 2 * fit.data.least_variance

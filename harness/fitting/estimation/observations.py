@@ -16,8 +16,8 @@ EXACT = 1e-7  # noise under this share of the data's range is taken for rounding
 class Observations:
     """Values `y` (m,) at `places` (d, m), on a `grid` if they are a whole image.
 
-    `weights` are inverse variances up to a common factor, and 0 for a masked sample. For counts they
-    are further divided by the mean. That factor is taken as at least `least_variance`.
+    `weights` are inverse variances up to a common factor, and 0 for a masked sample. For counts
+    they are further divided by the mean. That factor is at least `least_variance`.
     """
 
     places: Array

@@ -4,66 +4,44 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
 
-from harness.fitting.estimation.aliases import alias_shifts, best_aliases
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.mixture import Fit
-from harness.fitting.estimation.moves import evidence, exchanged, is_small, without_dead
-from harness.fitting.estimation.noise import signal_weights
-from harness.fitting.estimation.refit import FINE, ROUGH, covariances, refit
-from harness.fitting.estimation.scans import Scan, hints_of_pairs, scan
-from harness.fitting.estimation.shapes import Exponential, Wave
-from problems.arrays import Array
+from harness.fitting.estimation.changes import Changes
+from harness.fitting.estimation.evidence import advantage
+from harness.fitting.estimation.exchange import (
+    FEW_COMPONENTS,
+    exchanged,
+    index_of,
+    is_small,
+    refitted,
+)
+from harness.fitting.estimation.mixture import Fit, Widths
+from harness.fitting.estimation.noise import neighbour_correlation, signal_weights
+from harness.fitting.estimation.refit import FINE, covariances, refit
+from harness.fitting.estimation.scans import scan
+from harness.fitting.estimation.shapes import Exponential
 
-NUISANCE_ALARMS = 0.01  # the chance that noise raises the degree, or frees the widths
-WIDTH_PRICE = 5.0  # what a component pays on top of the threshold for a width of its own
+WIDTH_SLACK = 0.15  # the share by which a given width may be off while the search fits it
+PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
 MAX_ROUNDS = 30
-MAX_FAILURES = 3  # candidates in a row that fail, among few components
-DENSE_ENTRIES, MAX_DENSE_COMPONENTS = 2 * 10**7, 300
-MAX_ALIASED = 30
+MAX_RESTARTED, MAX_FUSED = 30, 1000  # components
 
 
-def _critical(unknowns: int) -> float:
-    return float(chdtri(unknowns, NUISANCE_ALARMS)) if unknowns > 0 else 0.0
-
-
-def _price(fit: Fit, threshold: float) -> float:
-    """What a fit must have gained to be worth its unknowns."""
-    widths = fit.shape.widths * (len(fit) if fit.setting.widths == "each" else min(len(fit), 1))
-    degree = -1 if fit.setting.degree is None else fit.setting.degree
-    terms = [k + 1 if fit.shape.dimension == 2 else 1 for k in range(degree + 1)]
-    free_widths = (
-        _critical(1) + _critical(widths - 1) if widths and fit.setting.widths != "given" else 0.0
+def _has_one_spread(fit: Fit) -> bool:
+    """Whether many spots of free widths only show one width, with close pairs taken for one."""
+    shape = fit.shape
+    if fit.setting.widths != "each" or shape.dimension != 2 or len(fit) < FEW_COMPONENTS:
+        return False
+    places, logs = fit.components[:, 1:3], fit.components[:, 3]
+    offsets, errors = (
+        np.abs(logs - np.median(logs)),
+        np.sqrt(covariances(fit)[:, 3, 3] * fit.variance),
     )
-    return len(fit) * threshold + free_widths + sum(map(_critical, terms))
-
-
-def advantage(fit: Fit, other: Fit, excess: float = 1.0) -> float:
-    """Above 0 where the data prefer `fit`, beyond what its further unknowns explain."""
-    threshold = max(one.shape.threshold(one.components) for one in (fit, other))
-    return evidence(fit, other) / excess - _price(fit, threshold) + _price(other, threshold)
-
-
-def capacity(fit: Fit) -> int:
-    """The most components that the samples can carry, and that memory can."""
-    spare = fit.data.count - len(fit.coefficients) - fit.shape.widths - 2
-    most = spare // len(fit.setting.columns[0])
-    if isinstance(fit.shape, Bump) and fit.shape.reach < np.inf:
-        return min(most, max(fit.data.count // 6, 2))
-    return min(most, MAX_DENSE_COMPONENTS, max(DENSE_ENTRIES // len(fit.data.y), 10))
-
-
-def _refitted(fit: Fit) -> Fit:
-    return without_dead(refit(fit, ROUGH * (1 + len(fit) / 10), 30 if is_small(fit) else 12))
-
-
-def index_of(fit: Fit, component: Array) -> int | None:
-    """Where a component is after refits have moved it a little and reordered the list."""
-    if not len(fit):
-        return None
-    distances = fit.shape.separations(fit.components, component[None])[:, 0]
-    return int(distances.argmin()) if distances.min() < 0.25 else None
+    is_whole = np.logical_and.reduce(
+        (places > shape.lower[1:3] + 1) & (places < shape.upper[1:3] - 1), axis=1
+    )
+    is_odd = is_whole & (offsets > PAIR_WIDTH + 3 * errors)
+    return bool(np.median(offsets / (errors + 0.02)) < 1 and not is_odd.any())
 
 
 @dataclass
@@ -82,13 +60,16 @@ class Selection:
     has_left_out: bool = False
 
     def __post_init__(self) -> None:
-        shape = self.best.shape
-        self.shifts = (
-            alias_shifts(shape, self.best.data.weights) if isinstance(shape, Wave) else np.empty(0)
-        )
+        self.changes = Changes(self.best, self.degrees)
+
+    @property
+    def _may_vary(self) -> bool:
+        return self.may_free_widths and self.best.setting.widths != "given"
 
     def run(self) -> Fit:
-        self.best = _refitted(self.best)
+        self.best = refitted(self.best)
+        given = self._loosen_width()
+        self._try_fusing()
         self._reweigh()
         self.best = self.settled(self.best, publish=True)
         if self._reweigh():
@@ -96,7 +77,46 @@ class Selection:
         self._try_other_starts()
         if isinstance(self.best.shape, Exponential):
             self._leave_out_the_undetermined()
+        elif self.best.shape.dimension == 1 and neighbour_correlation(self.best, 1e-4)[1]:
+            self._join_the_unresolved()
+        if given is not None:
+            components = self.best.components.copy()
+            components[:, self.best.shape.first_width] = given
+            self.best = refitted(self.best.with_components(components).under(widths="given"))
         return self.best
+
+    def _loosen_width(self) -> float | None:
+        """A given width that is a little off must not breed components, so the search fits it.
+
+        Returns that parameter as it was given, if so.
+        """
+        fit = self.best
+        if fit.setting.widths != "given" or not isinstance(fit.shape, Bump) or not len(fit):
+            return None
+        loose, column = refitted(fit.under(widths="shared")), fit.shape.first_width
+        given = float(fit.components[0, column])
+        is_near = len(loose) and abs(loose.components[0, column] - given) < WIDTH_SLACK
+        if not (is_near and advantage(loose, fit) > 0):
+            return None
+        self.best, self.may_free_widths = loose, False
+        return given
+
+    def _join_the_unresolved(self) -> None:
+        """Only a model that explains the data can tell apart what the data do not resolve."""
+        shape = self.best.shape
+        for _ in range(3):
+            fit = self.best
+            close = fit.components[shape.has_neighbours(fit.components, shape.unresolved)]
+            if not len(close):
+                return
+            for component in close[np.argsort(np.abs(close[:, : shape.linear]).sum(axis=1))]:
+                index = index_of(fit, component)
+                if (
+                    index is not None
+                    and shape.has_neighbours(fit.components, shape.unresolved)[index]
+                ):
+                    fit = exchanged(fit, [index], close[:0])
+            self.best = refitted(fit)
 
     def _leave_out_the_undetermined(self) -> None:
         """Decays can meet at one rate with amplitudes that cancel, and then stand for no decay."""
@@ -118,38 +138,45 @@ class Selection:
         data = replace(
             data, weights=np.where(data.weights > 0, 1.0 if weights is None else weights, 0.0)
         )
-        self.best, self.is_reweighted = _refitted(self.best.under(data=data)), weights is not None
+        self.best, self.is_reweighted = refitted(self.best.under(data=data)), weights is not None
         return True
 
+    def _try_fusing(self) -> None:
+        """Atoms of one width pave a wider bump, and removing them one by one is slow and unsure."""
+        fit, shape = self.best, self.best.shape
+        if not (isinstance(shape, Bump) and self._may_vary and 1 < len(fit) <= MAX_FUSED):
+            return
+        if len(fused := shape.fused(fit.components)) < len(fit):
+            each = refitted(Fit.start(replace(fit.setting, widths="each"), fused))
+            for other in (each, refitted(each.under(widths="shared"))):
+                if advantage(other, self.best) > 0 and not _has_one_spread(other):
+                    self.best = other
+
     def _try_other_starts(self) -> None:
-        """Components can stand in for a missing background or a width, and hide that it is missing."""
-        may_vary = self.may_free_widths and self.best.setting.widths == "shared"
-        for widths in ("shared", "each", "shared") if may_vary else (self.best.setting.widths,):
-            was_settled, fit = self.is_settled, self.best
-            if widths != fit.setting.widths:
-                fit = _refitted(fit.under(widths=widths))
-                is_promising = len(fit) <= 40 or advantage(fit, self.best) > 0
+        """Components can stand in for a higher degree or another width, and so hide the need."""
+        first = self.best.setting.widths
+        other: Widths = "shared" if first == "each" else "each"
+        for widths in (first, other, first) if self._may_vary else (first,):
+            if widths != self.best.setting.widths:
+                was_settled, fit = self.is_settled, refitted(self.best.under(widths=widths))
+                is_promising = is_small(fit) or advantage(fit, self.best) > -len(fit)
                 self._consider(self.settled(fit) if is_promising else fit, was_settled)
-            if (
-                len(self.best)
-                and is_small(self.best)
-                and (generous := self._generous()) is not None
-            ):
+            place = self.degrees.index(self.best.setting.degree)
+            most = MAX_RESTARTED if self.best.shape.dimension == 1 else FEW_COMPONENTS
+            if 0 < len(self.best) <= most and (higher := self.degrees[place + 1 : place + 4]):
                 was_settled = self.is_settled
-                fit = self.pruned(_refitted(self.best.under(widths=widths, degree=generous)))
+                fit = self.changes.pruned(
+                    refitted(self.best.under(widths=widths, degree=higher[-1]))
+                )
                 if len(fit) < len(self.best):
                     self._consider(self.settled(fit), was_settled)
-            if widths == "each" and self.best.setting.widths == "shared":
+            if widths == other and self.best.setting.widths == first:
                 break
-
-    def _generous(self) -> int | None:
-        place = self.degrees.index(self.best.setting.degree)
-        later = self.degrees[place + 1 : place + 4]
-        return later[-1] if later else None
 
     def _consider(self, fit: Fit, was_settled: bool) -> None:
         excess = scan(fit).excess(fit.components)
-        if advantage(fit, self.best, float(np.median(excess)) if len(fit) else 1.0) > 0:
+        is_better = advantage(fit, self.best, float(np.median(excess)) if len(fit) else 1.0) > 0
+        if is_better and not _has_one_spread(fit):
             self.best = fit
         else:
             self.is_settled = was_settled
@@ -158,15 +185,15 @@ class Selection:
         """Make every change that passes its test, until none does."""
         self.is_settled, seen = False, list[tuple[int, float]]()
         for _ in range(MAX_ROUNDS):
-            start, fit = fit, self.with_best_degree(fit)
+            start, fit = fit, self.changes.with_best_degree(fit)
             found = scan(fit)
-            if (pruned := self.pruned(fit, found)) is not fit:
-                fit = _refitted(pruned)
+            if (pruned := self.changes.pruned(fit, found)) is not fit:
+                fit = refitted(pruned)
                 found = scan(fit)
-            grown = self._grown(self._at_best_aliases(fit), found)
+            grown = self.changes.grown(self.changes.at_best_aliases(fit), found)
             if grown is fit:
-                grown = self._split(fit, found)
-            fit = fit if grown is fit else _refitted(grown)
+                grown = self.changes.split(fit, found)
+            fit = fit if grown is fit else refitted(grown)
             if publish:
                 self.best = fit
             # Tests at their threshold can undo each other for ever.
@@ -175,116 +202,4 @@ class Selection:
                 self.is_settled = True
                 break
             seen.append((len(fit), fit.deviance))
-        return fit
-
-    def with_best_degree(self, fit: Fit) -> Fit:
-        place = self.degrees.index(fit.setting.degree)
-        for step in (1, 2, -1):
-            if 0 <= place + step < len(self.degrees):
-                other = fit.under(degree=self.degrees[place + step])
-                if other.freedom < 2 or not (is_small(fit) or advantage(other, fit) > -3):
-                    continue
-                if advantage(other := _refitted(other), fit) > 0:
-                    return self.with_best_degree(other)
-        return fit
-
-    def _threshold(self, fit: Fit, found: Scan | None, components: Array) -> Array:
-        has_own_width = fit.setting.widths == "each" or (
-            fit.setting.widths == "shared" and len(fit) <= 1
-        )
-        threshold = fit.shape.threshold(fit.components) + (WIDTH_PRICE if has_own_width else 0.0)
-        return threshold * (found.excess(components) if found else np.ones(len(components)))
-
-    def pruned(self, fit: Fit, found: Scan | None = None) -> Fit:
-        """Without the components that are not needed once their neighbours have taken over."""
-        linear, components = fit.shape.linear, fit.components
-        amplitudes, blocks = components[:, :linear], covariances(fit)[:, :linear, :linear]
-        wald = (amplitudes**2).sum(axis=1) * linear / (np.trace(blocks, 0, 1, 2) * fit.variance)
-        thresholds = self._threshold(fit, found, components)
-        # Wald's statistic is only a hint where amplitudes depend on each other.
-        doubtful = np.flatnonzero(wald < (6 if is_small(fit) else 1.5) * thresholds)
-        for suspect in doubtful[np.argsort(wald[doubtful])]:
-            if (index := index_of(fit, components[suspect])) is not None:
-                other = exchanged(fit, [index], components[:0])
-                if evidence(fit, other) < self._threshold(fit, found, components[[suspect]])[0]:
-                    fit = other
-        return fit
-
-    def _passes(self, other: Fit, fit: Fit, found: Scan, place: Array) -> bool:
-        if len(other) <= len(fit):  # a component died on the way, so this one has only moved
-            return bool(evidence(other, fit) > 4 * found.excess(place[None])[0])
-        return bool(evidence(other, fit) > self._threshold(other, found, place[None])[0] + 0.1)
-
-    def _grown(self, fit: Fit, found: Scan) -> Fit:
-        threshold, failures, added = fit.shape.threshold(fit.components), 0, fit.components[:0]
-        for rank, (candidate, gain) in enumerate(zip(found.candidates, found.gains)):
-            is_promising = gain > (0.25 if rank < 2 and is_small(fit) else 0.6) * threshold
-            # Far under the strongest, a peak may be its echo: the next scan will tell.
-            is_echo = len(added) and gain < 0.05 * found.gains[0]
-            if not is_promising or is_echo or len(fit) >= capacity(fit):
-                break
-            if failures > MAX_FAILURES + len(fit) // 2 + len(added):
-                break
-            if len(added) and fit.shape.near(added, candidate[None]).any():
-                continue
-            if len(fit) and fit.setting.widths != "each":
-                candidate = np.append(
-                    candidate[: (first := fit.shape.first_width)], fit.components[0, first:]
-                )
-            if self._passes(other := exchanged(fit, [], candidate[None]), fit, found, candidate):
-                fit, added, failures = other, np.vstack([added, candidate]), 0
-                if is_small(fit) and fit.shape.entangled:
-                    break
-            else:
-                failures += 1
-        return fit
-
-    def _split(self, fit: Fit, found: Scan) -> Fit:
-        shape, components = fit.shape, fit.components
-        if not len(fit):
-            return fit
-        if isinstance(shape, Bump):
-            hints, directions = hints_of_pairs(fit, shape)
-            bar = (
-                4.0 if is_small(fit) and shape.dimension == 1 else 0.4 * shape.threshold(components)
-            )
-            suspects = np.flatnonzero(hints > bar * found.excess(components))
-        else:
-            suspects = np.arange(len(fit) if is_small(fit) else 0)
-            directions = np.ones((len(fit), 1))
-        for suspect in suspects:
-            if (
-                len(fit) < capacity(fit)
-                and (index := index_of(fit, components[suspect])) is not None
-            ):
-                other = exchanged(
-                    fit, [index], shape.halves(fit.components[index], directions[suspect])
-                )
-                if self._passes(other, fit, found, components[suspect]):
-                    fit = other
-        return fit
-
-    def aliases(self, fit: Fit, index: int) -> list[tuple[float, Fit]]:
-        """The frequencies that one line could have instead, with their fits."""
-        found = []
-        for alias in best_aliases(fit, index, self.shifts):
-            other = exchanged(fit, [index], alias[None])
-            if index_of(other, fit.components[index]) is None:
-                found.append((float(alias[2]), other))
-        return found
-
-    def strongest(self, fit: Fit) -> Array:
-        """The lines whose aliases are looked at."""
-        order = np.argsort(-np.hypot(*fit.components.T[:2]))
-        return fit.components[order[: MAX_ALIASED if len(self.shifts) else 0]]
-
-    def _at_best_aliases(self, fit: Fit) -> Fit:
-        for component in self.strongest(fit):
-            if (index := index_of(fit, component)) is not None:
-                # Of exact aliases, the lowest frequency is listed.
-                margins = [
-                    (evidence(other, fit) + (0.1 if frequency < component[2] else -0.1), other)
-                    for frequency, other in self.aliases(fit, index)
-                ]
-                fit = max([(0.0, fit), *margins], key=lambda pair: pair[0])[1]
         return fit

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from problems.arrays import Array, Mask
 from problems.measure import Measure
@@ -39,6 +40,7 @@ class Shape(ABC):
 
     linear, dimension, widths = 1, 1, 0
     entangled = False
+    unresolved = 0.0  # the separation under which two look like one of another shape
     lower: Array
     upper: Array
 
@@ -97,6 +99,15 @@ class Shape(ABC):
         near: Mask = np.logical_or.reduce(self.separations(components, others) < 2.2, axis=1)
         return near
 
+    def has_neighbours(self, components: Array, separation: float, count: int = 1) -> Mask:
+        """Which components have `count` others within that separation."""
+        if len(components) <= count:
+            return np.zeros(len(components), dtype=bool)
+        places, sizes = components[:, self.linear : self.first_width], self.resolution(components)
+        distances, others = KDTree(places).query(places, count + 1)
+        is_close: Mask = distances[:, count] < separation * (sizes + sizes[others[:, count]])
+        return is_close
+
     def halves(self, component: Array, direction: Array) -> Array:
         """Two components in the place of one."""
         pair, places = np.tile(component, (2, 1)), slice(self.linear, self.first_width)
@@ -108,7 +119,7 @@ class Shape(ABC):
 class Wave(Shape):
     """a cos(2 pi f t) + b sin(2 pi f t), with t from the middle of the data."""
 
-    linear, entangled = 2, True
+    linear, entangled, unresolved = 2, True, 0.9
     model: Sinusoids
 
     def __init__(self, model: Sinusoids) -> None:

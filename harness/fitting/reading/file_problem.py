@@ -1,25 +1,13 @@
 """The problem `file[path=...,model=...]`."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from harness.fitting.reading.images import open_frames
-from harness.fitting.reading.options import Account, ReadingOptions
-from harness.fitting.reading.series import read_series
+from harness.fitting.reading.options import Account, ReadingOptions, naming
 from problems import InputError, Problem, from_arrays
 from problems.checks import require_choice
 from problems.measured.components import measured_kernel
 from problems.measured.models import MODELS
-
-
-@contextlib.contextmanager
-def naming(path: str) -> Iterator[None]:
-    """Errors in reading start with the file's name."""
-    try:
-        yield
-    except (InputError, OSError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
 
 
 def _pair(name: str, low: float | None, high: float | None) -> tuple[float, float] | None:
@@ -53,12 +41,17 @@ def file(
     bounds, window = _pair("range", low, high), _pair("window", window_low, window_high)
     options, account = ReadingOptions(x, y, sigma, decimal, sheet, rows, missing), Account()
     with naming(path):
+        # The readers are imported here, as every command imports this module.
         if model == "spots":
+            from harness.fitting.reading.images import open_frames
+
             with open_frames(Path(path), options, account) as frames:
                 if frames.count > 1:
                     raise InputError(f"it holds {frames.count} frames, and a problem is one")
                 values, times, errors = frames.read(0), None, None
         else:
+            from harness.fitting.reading.series import read_series
+
             series = read_series(Path(path), options, account)
             values, times, errors = series.y, series.x, series.sigma
     problem = from_arrays(

@@ -1,9 +1,10 @@
 """What a user can say about a file, to get past any guess."""
 
+import contextlib
 import math
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from problems import InputError
@@ -18,6 +19,15 @@ Account = dict[str, str]
 def note(account: Account, text: str) -> None:
     if text not in (earlier := account.get("note", "")):
         account["note"] = f"{earlier}; {text}" if earlier else text
+
+
+@contextlib.contextmanager
+def naming(path: str) -> Iterator[None]:
+    """Errors in reading start with the file's name."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
 
 
 @dataclass(frozen=True)

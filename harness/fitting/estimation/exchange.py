@@ -1,6 +1,5 @@
-"""Changes to the list of components, each judged by a likelihood-ratio test after a refit."""
+"""The refit after some components are exchanged for others."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit
-from harness.fitting.estimation.refit import refit
+from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
 from problems.arrays import Array
 
@@ -16,16 +15,10 @@ FEW_COMPONENTS, FEW_SAMPLES = 10, 10_000  # up to these, a change is refitted wi
 
 
 def is_small(fit: Fit) -> bool:
+    most = 2 * FEW_COMPONENTS if len(fit.data.y) <= FEW_SAMPLES / 10 else FEW_COMPONENTS
     return isinstance(fit.shape, Exponential) or (
-        len(fit) <= FEW_COMPONENTS and len(fit.data.y) <= FEW_SAMPLES
+        len(fit) <= most and len(fit.data.y) <= FEW_SAMPLES
     )
-
-
-def evidence(fit: Fit, other: Fit) -> float:
-    """Twice the log-likelihood ratio of `fit` to `other`, with the noise read from the better."""
-    better = min(fit, other, key=lambda one: one.deviance)
-    freedom, gain = max(better.freedom, 1), other.deviance - fit.deviance
-    return math.copysign(freedom * math.log1p(abs(gain) / (freedom * better.variance)), gain)
 
 
 def without_dead(fit: Fit) -> Fit:
@@ -64,3 +57,15 @@ def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     difference[len(after) :, : shape.linear] *= -1
     mean = fit.mean + Design(shape, fit.data, difference).predict(difference)
     return Fit(fit.setting, np.vstack([kept[~near], after]), fit.coefficients, mean=mean)
+
+
+def refitted(fit: Fit) -> Fit:
+    return without_dead(refit(fit, ROUGH * (1 + len(fit) / 10), 30 if is_small(fit) else 12))
+
+
+def index_of(fit: Fit, component: Array) -> int | None:
+    """Where a component is after refits have moved it a little and reordered the list."""
+    if not len(fit):
+        return None
+    distances = fit.shape.separations(fit.components, component[None])[:, 0]
+    return int(distances.argmin()) if distances.min() < 0.25 else None

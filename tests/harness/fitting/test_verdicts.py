@@ -1,0 +1,119 @@
+"""Each way in which a fit can mislead gets its warning, with advice that helps."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import ndimage
+from scipy.signal import lfilter
+from test_estimation import X, bell, frame, noise
+
+import harness
+
+PEAK, WAVE = 60 * bell(X, 200, 5), np.cos(0.5 * X)
+IMAGE = 100 + frame([300] * 3) + 5 * noise((48, 48))
+
+
+def spoilt(values, place, by):
+    values = values.copy()
+    values[place] += by
+    return values
+
+
+CASES = {
+    "dips": ("peaks", 100 - PEAK + noise(), {}, "try --signed", {"signed": True}),
+    "a rise": ("decays", 9 - 20 * np.exp(-X / 50) + noise(), {}, "try --signed", {"signed": True}),
+    "dark spots": ("spots", -IMAGE, {}, "try --signed", {"signed": True}),
+    "wings": (
+        "peaks",
+        300 / (1 + ((X - 200) / 5) ** 2) + noise(),
+        {},
+        "try --shape lorentzian",
+        {"shape": "lorentzian"},
+    ),
+    "a narrow width": ("peaks", PEAK + noise(), {"width": 2.5}, "a width of 5", {}),
+    "a low degree": (
+        "sinusoids",
+        WAVE + (X / 200) ** 2 + 0.1 * noise(),
+        {"background": 0, "range": (0.05, 0.1)},
+        "leaving out --background",
+        {},
+    ),
+    "a line outside": (
+        "sinusoids",
+        WAVE + 0.1 * noise(),
+        {"range": (0.01, 0.0792)},
+        "edge of the range",
+        {},
+    ),
+    "an alias": ("sinusoids", WAVE + 0.1 * noise(), {"range": (0.01, 1)}, "alias.*0.920", {}),
+    "small errors": (
+        "peaks",
+        PEAK + noise(),
+        {"sigma": 0.5},
+        "times what the given errors",
+        {"sigma": 1},
+    ),
+    "no counts": (
+        "peaks",
+        99 + PEAK + 30 * noise().clip(-3),
+        {"noise": "poisson"},
+        "what Poisson",
+        {},
+    ),
+    "a large alpha": (
+        "peaks",
+        PEAK + np.roll(PEAK, 99) / 3 + noise(),
+        {"alpha_ratio": 0.6},
+        "lower alpha",
+        {},
+    ),
+    "a weak solver": ("peaks", PEAK + noise(), {"algorithm": "grid-fista"}, "--algorithm auto", {}),
+    "a spike": ("peaks", spoilt(PEAK + noise(), 33, 40), {}, r"outlier.*\(index 33\)", None),
+    "a glitch": (
+        "sinusoids",
+        spoilt(WAVE + 0.1 * noise(), 77, 2),
+        {},
+        r"outlier.*\(index 77\)",
+        None,
+    ),
+    "a hot pixel": ("spots", spoilt(IMAGE, (20, 21), 9000), {}, "row 20, column 21", None),
+    "saturation": ("spots", np.minimum(IMAGE, 300), {}, "saturated at 300", None),
+    "clipping": (
+        "sinusoids",
+        (WAVE + 0.02 * noise()).clip(-0.8, 0.8),
+        {},
+        "saturated at 0.8",
+        None,
+    ),
+    "red noise": ("sinusoids", 3 * WAVE + lfilter([1], [1, -0.8], noise()), {}, "correlated", None),
+    "blurred noise": (
+        "spots",
+        ndimage.gaussian_filter(noise((96, 96)), 1.5),
+        {"signed": True},
+        "correlated",
+        None,
+    ),
+    "damping": ("sinusoids", WAVE * np.exp(-X / 300) + 0.05 * noise(), {}, "drifts", None),
+    "a skewed line": (
+        "peaks",
+        np.convolve(PEAK, np.exp(-X / 9))[:400] + noise(),
+        {},
+        "closer than|not white",
+        None,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_it_is_doubtful_and_its_advice_cures_it(case):
+    model, y, options, warning, cure = CASES[case]
+    table = harness.fit(model, y, **options)
+    assert table.verdict == "doubtful"
+    assert pd.Series(table.warnings).str.contains(warning).any(), table.warnings
+    if cure is not None:
+        assert harness.fit(model, y, **cure).warnings == []
+
+
+def test_correlated_noise_is_not_listed_as_components():
+    assert harness.fit(*CASES["blurred noise"][:2], signed=True).empty
+    assert len(harness.fit(*CASES["red noise"][:2])) == 1
