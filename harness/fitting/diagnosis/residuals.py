@@ -76,7 +76,8 @@ class Residuals:
         elif len(samples):
             yield (
                 f"{len(samples):,} samples are gross outliers ({self._named(samples)}), so the "
-                f"noise is not the same everywhere, or the model misses them; {self._noise_advice()}"
+                f"noise is not the same everywhere, or the model misses them; "
+                f"{self._noise_advice()}"
             )
 
     def saturation(self) -> Iterator[str]:

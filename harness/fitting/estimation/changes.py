@@ -67,7 +67,8 @@ class Changes:
                     other = self.at_best_aliases(other)
                 if evidence(fit, other) < self._threshold(fit, found, components[[suspect]])[0]:
                     fit = other
-        return fit
+        # The refits may have carried a suspect out of sight.
+        return self.pruned(fit, found) if len(fit) < len(components) and is_small(fit) else fit
 
     def _has_twin(self, fit: Fit) -> Mask:
         """Which lines are at an alias of another."""

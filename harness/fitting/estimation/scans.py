@@ -14,6 +14,7 @@ from problems.arrays import TINY, Array, Indices
 OVERSAMPLING = 6  # frequencies for each cycle over the span
 FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read from a scan
 BAND_CELLS = 60
+UNCERTAINTY = 1.25  # a level of noise that is itself estimated must not let more of it pass
 MAX_CANDIDATES = 20_000
 
 
@@ -46,12 +47,11 @@ def local_maxima(values: Array) -> Indices:
 
 def excess_variance(scores: Array, cells: float) -> float:
     """Of a map of z-scores, if its bulk is plainly wider than 1. Sources make it lopsided."""
-    if cells < FEWEST_CELLS:
-        return 1.0
     lowest, low, middle, high, highest = np.quantile(scores, [0.08, 0.1587, 0.5, 0.8413, 0.92])
     variance = float(high - low) ** 2 / 4
     is_even = highest - middle < (1.2 + 2.5 / math.sqrt(cells)) * (middle - lowest)
-    return variance if is_even and variance > 1.1 + 7 / math.sqrt(cells) else 1.0
+    is_wide = variance > 1.1 + 7 / math.sqrt(cells)
+    return UNCERTAINTY * variance if is_even and is_wide else 1.0
 
 
 def _filtered(fit: Fit, shape: Bump, width: float) -> tuple[list[Array], Array, Array]:
@@ -98,8 +98,10 @@ def _scan_bumps(fit: Fit, shape: Bump) -> Scan:
         scores = np.where(is_covered, products, 0) / np.sqrt(norms * fit.variance + TINY)
         extent = is_covered.mean() * math.prod(axis[-1] for axis in axes)
         cells = min(extent / (2.5 * width) ** len(axes), fit.data.count)
-        is_known = cells >= FEWEST_CELLS
-        excesses.append(excess_variance(scores[is_covered], cells) if is_known else excesses[-1])
+        if cells >= FEWEST_CELLS:
+            excesses.append(excess_variance(scores[is_covered], cells))
+        else:  # noise that was correlated on the last scale may be more so on this
+            excesses.append(1.0 if excesses[-1] == 1 else 1.5 * excesses[-1])
         heights = np.abs(scores) if shape.signed else scores
         peaks = (heights == ndimage.maximum_filter(heights, 3)) & (heights > 2)
         points = np.column_stack([axis[nodes] for axis, nodes in zip(axes, peaks.nonzero())])
@@ -138,8 +140,7 @@ def _noise_spectrum(fit: Fit, frequencies: Array, gains: Array) -> Callable[[Arr
         hole = slice(*np.searchsorted(frequencies, [frequency - reach, frequency + reach]))
         filled[hole] = np.maximum(filled[hole], power)
     middles, logs = [band.mean() for band in bands], log_levels(filled)
-    # A level that is itself uncertain must not let more noise pass.
-    return lambda components: 1.25 * np.exp(np.interp(components[:, 2], middles, logs))
+    return lambda components: UNCERTAINTY * np.exp(np.interp(components[:, 2], middles, logs))
 
 
 def _scan_waves(fit: Fit, shape: Wave) -> Scan:

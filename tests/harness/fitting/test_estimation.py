@@ -49,7 +49,7 @@ def assert_found(table, **truth):
 
 @pytest.mark.parametrize("model", calibration.MODELS)
 def test_counts_intervals_and_verdicts_are_calibrated(model):
-    figures = calibration.measure(model, sets=24)
+    figures = calibration.measure(model, sets=96 if model == "decays" else 24)  # those are quick
     assert min(figures.right_count, figures.good, figures.good_in_noise) >= 23 / 24
     assert figures.found_in_noise <= 1 / 24
     assert 0.9 <= np.mean(list(figures.coverage.values())) <= 0.99

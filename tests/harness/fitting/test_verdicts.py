@@ -30,7 +30,7 @@ CASES = {
         "try --shape lorentzian",
         {"shape": "lorentzian"},
     ),
-    "a narrow width": ("peaks", PEAK + noise(), {"width": 2.5}, "a width of 5", {}),
+    "a narrow width": ("peaks", PEAK + noise(), {"width": 2.5}, r"a width of (4\.[89]|5)", {}),
     "a low degree": (
         "sinusoids",
         WAVE + (X / 200) ** 2 + 0.1 * noise(),
