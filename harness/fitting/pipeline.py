@@ -154,7 +154,8 @@ def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> 
         deadline.allow(selection.run, 0.7)
     best = selection.best
     precision, steps = (FINE, 300) if len(best) <= 30 else (1e-4 * len(best), 40)
-    return deadline.allow(lambda: refit(best, precision, steps), 0.5) or best
+    final = deadline.allow(lambda: refit(best, precision, steps), 0.5)
+    return best if final is None else final
 
 
 def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:

@@ -10,7 +10,7 @@ import numpy as np
 from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames
 from harness.fitting.request import Circumstances, FitOptions, Measurement
-from harness.fitting.start import Optimisation, SolverFailed
+from harness.fitting.start import FALLBACK_WIDTH, Optimisation, SolverFailed
 from problems import InputError
 from problems.arrays import Array
 from problems.measured.building import NothingToFind
@@ -67,6 +67,8 @@ def _common_width(frames: Frames, options: FitOptions, given: Circumstances) -> 
             errors.append(max(outcome.columns["width_error"][0], 1e-9))
         if len(widths) == PILOTS:
             break
+    if not widths and frames.count <= MOST_PILOTS:  # no frame has a spot, of any width
+        return FALLBACK_WIDTH, 0.0
     if not widths:
         raise InputError("no spot stands out to estimate the width from; give --width")
     precisions = np.array(errors) ** -2.0

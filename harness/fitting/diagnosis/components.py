@@ -15,6 +15,7 @@ from harness.fitting.request import FitOptions
 from problems.arrays import Array, Mask
 
 LEAST_SNR = 3.0
+MANY_DECAYS = 4
 ALIAS_MARGIN = 8.0  # in twice the log-likelihood
 CROWDED = 0.9  # the share of the data that the components cover
 
@@ -80,8 +81,17 @@ def unresolved(fit: Fit, options: FitOptions, snr: Array) -> Iterator[str]:
         cause = "one line whose amplitude or frequency drifts looks the same; more data would tell"
     elif isinstance(shape, Bump) and shape.dimension == 1:
         close |= shape.has_neighbours(components, 1.2, count=2)  # a tight row of three
-    elif fit.setting.widths == "each":
-        close |= shape.has_neighbours(components, 0.6)
+    elif isinstance(shape, Bump):
+        cause = "one spot that is not round or not Gaussian looks the same"
+        close |= shape.has_neighbours(components, 0.6, 1 if fit.setting.widths == "each" else 2)
+        paired = shape.has_neighbours(components, 0.9)
+        if paired.sum() > 0.6 * len(fit):  # chance does not pair up most of them
+            close |= paired
+    elif len(fit) >= MANY_DECAYS:
+        yield (
+            f"{len(fit)} decays also fit a continuous spread of rates, such as a stretched "
+            "exponential; take them as a description of the curve, and not as separate processes"
+        )
     if close.any():
         yield f"components are closer than the data resolve ({_names(fit, close)}): {cause}"
     if (weak := (snr < LEAST_SNR) & ~close).any():

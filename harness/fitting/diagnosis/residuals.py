@@ -49,7 +49,7 @@ class Residuals:
         if len(samples := np.flatnonzero(spikes.ravel()[order])):
             cure = self._cure(self._measurement.y.ravel()[order[samples]])
             yield (
-                f"{plural(len(samples), 'gross outlier')} stood out alone and was left out "
+                f"{plural(len(samples), 'gross outlier')} standing alone, left out of the fit "
                 f"({self._named(samples)}); {cure}"
             )
 
@@ -80,30 +80,28 @@ class Residuals:
                 f"{self._noise_advice()}"
             )
 
+    def _is_clipped(self, y: Array, samples: Indices) -> bool:
+        """Whether the samples at an extreme of y are at a converter's limit, or heaped up there."""
+        fit, end = self._fit, y[samples[0]]
+        bits = np.arange(8, 17) if len(samples) > 1 else np.array([12, 14, 15, 16])
+        if fit.data.grid and end + 1 in 2**bits:
+            return True
+        distances = np.abs(y[np.isfinite(y)] - end)
+        levels = np.unique(distances)
+        noise = math.sqrt(fit.variance / fit.data.precision(fit.mean)[samples].max(initial=1e-300))
+        beside = (distances <= max(levels[:3].max(), noise)).sum() - len(samples)
+        if len(samples) < max(3, beside) or len(levels) < 8 or self._is_rounding:
+            return False
+        is_flat_top = (np.diff(samples) == 1).any() and np.ptp(fit.mean[samples]) > noise
+        return bool(is_flat_top or len(samples) > 0.02 * len(y) > 3)
+
     def saturation(self) -> Iterator[str]:
-        fit, y = self._fit, self._measurement.y.ravel()[self._fit.shape.model.samples.order]
-        ends = (
-            (np.nanmax(y), np.nanmin(y)) if self._options.model == "sinusoids" else (np.nanmax(y),)
-        )
+        y = self._measurement.y.ravel()[self._fit.shape.model.samples.order]
+        ends = [np.nanmax(y)]
+        if self._options.model == "sinusoids" and not self._fit.data.are_counts:
+            ends.append(np.nanmin(y))
         for end in ends:
-            samples = np.flatnonzero(y == end)
-            noise = math.sqrt(
-                fit.variance / fit.data.precision(fit.mean)[samples].max(initial=1e-300)
-            )
-            is_ceiling = end + 1 in (
-                (2**12, 2**14, 2**15, 2**16) if len(samples) < 2 else 2 ** np.arange(8, 17)
-            )
-            distances = np.abs(y - end)
-            next_levels = np.unique(distances[np.isfinite(y)])[:3].max()
-            is_heap = len(samples) >= max(
-                3, (distances <= max(next_levels, noise)).sum() - len(samples)
-            )
-            is_flat_top = (np.diff(samples) == 1).any() and np.ptp(fit.mean[samples]) > noise
-            if (is_ceiling and fit.data.grid) or (
-                is_heap
-                and (is_flat_top or len(samples) > 0.02 * len(y) > 3)
-                and not self._is_rounding
-            ):
+            if self._is_clipped(y, samples := np.flatnonzero(y == end)):
                 yield (
                     f"the data look saturated at {end:g} ({self._named(samples)}), so heights and "
                     f"widths are off; --missing {end:g} leaves those samples out"
@@ -169,3 +167,15 @@ class Residuals:
             )
         elif worst[0] > 0.3 - ndtri(self._alarms / (2 * fit.data.count)):
             yield f"the residual has structure near {where}; {advice}"
+        elif (burst := self._burst(scores)) is not None:
+            yield f"the residual has structure near {self._named(np.array([burst]))}; {advice}"
+
+    def _burst(self, scores: Array) -> int | None:
+        """Where a few neighbours all miss by much, even if to opposite sides."""
+        from scipy import ndimage
+
+        side = 8 if scores.ndim == 1 else 3
+        count = side**scores.ndim
+        squares = count * ndimage.uniform_filter(np.minimum(scores**2, 12), side, mode="constant")
+        is_rare = chdtrc(count, squares.max()) < self._alarms / self._fit.data.count
+        return int(squares.argmax()) if is_rare and not self._fit.data.are_counts else None
