@@ -5,7 +5,7 @@ BASE ?= HEAD~1
 NEW ?= HEAD
 FACTOR ?= 2
 
-.PHONY: run test lint bench bench-counts bench-times bench-quick bench-site targets published
+.PHONY: run test lint bench bench-counts bench-times bench-quick bench-site targets calibration published
 
 run: $(VENV)/installed
 	$(BIN)/python -m harness run $(ARGS)
@@ -35,6 +35,9 @@ bench-site: $(VENV)/asv-machine
 
 targets: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m scripts.targets $(ARGS)
+
+calibration: $(VENV)/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m scripts.calibration $(ARGS)
 
 published: $(VENV)/installed
 	$(BIN)/python -m scripts.publish

@@ -1,7 +1,7 @@
 """How often `harness.fit` is right on clean data: python -m scripts.calibration [SETS] [MODEL ...]
 
 Each data set has one to four resolved components of 10 to 100 standard errors, on a background of
-the model's kind, in white noise. No option is given. docs/data.md has the figures.
+the model's kind, in white noise. No option is given. docs/performance.md has the figures.
 """
 
 import sys

@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.noise import neighbour_correlation
 from harness.fitting.estimation.shapes import Wave
 from problems.arrays import TINY, Array, Indices
 
@@ -131,14 +132,18 @@ def _noise_spectrum(fit: Fit, frequencies: Array, gains: Array) -> Callable[[Arr
 
     bands = np.split(frequencies, starts)
     errors = 1.44 / np.sqrt([len(band) / OVERSAMPLING for band in bands])
-    if not (log_levels(gains) / errors > 3.5 + 0.15 * math.log(len(bands))).any():
-        return _white
-    # Lines that were fitted to such noise have left holes in it, which their own power fills.
+
+    def is_coloured(heights: Array) -> bool:
+        return bool((log_levels(heights) / errors > 3.5 + 0.15 * math.log(len(bands))).any())
+
+    # Lines that were fitted to noise have left holes in it, which their own power fills.
     filled, reach = gains.copy(), 0.5 / span
     powers = (fit.components[:, :2] ** 2).sum(axis=1) * fit.data.precision(fit.mean).sum() / 2
     for frequency, power in zip(fit.components[:, 2], powers / fit.variance):
         hole = slice(*np.searchsorted(frequencies, [frequency - reach, frequency + reach]))
         filled[hole] = np.maximum(filled[hole], power)
+    if not (is_coloured(gains) or (is_coloured(filled) and neighbour_correlation(fit, 0.02)[1])):
+        return _white
     middles, logs = [band.mean() for band in bands], log_levels(filled)
     return lambda components: UNCERTAINTY * np.exp(np.interp(components[:, 2], middles, logs))
 
