@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from algorithms.parts.coefficients import coefficient_step, insert_and_solve
+from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
-from algorithms.parts.search import Screened, highest
-from algorithms.parts.sliding import slide
-from algorithms.parts.support import distinct, merge_centroids, near_atoms
+from algorithms.parts.sliding import slide, slide_while_worthwhile
+from algorithms.parts.support import merge, near_atoms
 from algorithms.protocol import Step
 from problems import InputError, Measure, Problem
 from problems.certification.ascent import Peaks
@@ -36,22 +36,20 @@ class Auto:
             raise InputError(f"start must be a Measure, not {self.start!r}")
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        search = phase("search")(Screened)(problem, tol)
-        u, settled = self._first(problem, tol), True
-        lazy_calls = exact_calls = idle = 0
-        best_gap = np.inf
+        oracle, u, settled = Oracle(problem, tol), self._first(problem, tol), True
+        idle, best_gap = 0, np.inf
         while True:
-            rough, peaks = _scan(search, u)
+            rough, peaks = _scan(oracle, u)
             if not len(peaks.dual) and not settled:
                 u, settled = _settle(u, tol), True
                 continue
             gap = None
             if len(peaks.dual) and not idle:  # estimates that led nowhere are not trusted again
-                lazy_calls += 1
+                oracle.lazy_calls += 1
             else:
-                peaks = phase("search")(search.all_maxima)(u, rough)
-                gap, exact_calls = u.gap(highest(problem, peaks).height), exact_calls + 1
-            yield Step(u.measure, gap, lazy_calls, exact_calls, kind="outer")
+                call = oracle.maxima(u, scanned=rough)
+                gap, peaks = call.gap, Peaks(call.points, call.dual)
+            yield oracle.step(u, gap)
             if gap is not None and gap <= tol:
                 return
 
@@ -69,14 +67,13 @@ class Auto:
         problem.validate(self.start)
         points, given = problem.domain.project(self.start.points), self.start.weights != 0
         u = Iterate(problem, points[given], self.start.weights[given])
-        signs = problem.signs(problem.kernel.adjoint(u.residual, points[~given]))
-        return _settle(insert_and_solve(u, points[~given], signs, 0.1 * tol), tol)
+        return _settle(solve_weights(u, points[~given], accuracy=0.1 * tol), tol)
 
 
 @phase("search")
-def _scan(search: Screened, u: Iterate) -> tuple[Peaks, Peaks]:
+def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     """The scan's peaks, and those of them that plainly call for a new atom: a lazy call."""
-    rough = search.scan(u)
+    rough = oracle.scan(u)
     fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
     # A peak beside an atom is for that atom to slide to.
     return rough, fresh.where(~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale))
@@ -86,20 +83,18 @@ def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, 
     """The next iterate, and whether its sliding has converged."""
     problem = u.problem
     excess = problem.height(peaks.dual) - problem.alpha
-    gap = u.gap(float(excess.max()) + problem.alpha)
-    peaks = peaks.where(excess >= max(INSERTED_SHARE * excess.max(), 0.0))
-    if exact:
-        peaks = distinct(problem, peaks, DUPLICATE_RADIUS)
+    largest = float(excess.max(initial=0.0))
+    gap, peaks = u.gap(largest + problem.alpha), peaks.where(excess >= INSERTED_SHARE * largest)
     accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
-    weighted = insert_and_solve(u, peaks.points, problem.signs(peaks.dual), accuracy)
+    weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
     if weighted.objective > 0.5 * u.objective:  # else it has gained what the LGCG step can promise
         weighted = _safeguard(u, weighted, peaks, accuracy)
 
     worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)
-    merged = merge_centroids(weighted, MERGE_RADIUS)
-    slid, settled = slide(merged, 0.2 * tol, worthwhile)
+    merged = merge(weighted, MERGE_RADIUS)
+    slid, settled = slide_while_worthwhile(merged, 0.2 * tol, worthwhile)
     if merged is not weighted and weighted.rise_to(slid) > weighted.rounding:
-        slid, settled = slide(weighted, 0.2 * tol, worthwhile)
+        slid, settled = slide_while_worthwhile(weighted, 0.2 * tol, worthwhile)
     return _without_duplicates(slid, tol) if settled else slid, settled
 
 
@@ -122,13 +117,13 @@ def _safeguard(u: Iterate, weighted: Iterate, peaks: Peaks, accuracy: float) -> 
 
 
 def _settle(u: Iterate, tol: float) -> Iterate:
-    return _without_duplicates(slide(u, 0.2 * tol)[0], tol)
+    return _without_duplicates(slide(u, 0.2 * tol), tol)
 
 
 def _without_duplicates(u: Iterate, tol: float) -> Iterate:
     """Atoms that slid onto one summit become one, unless J shows that both are needed."""
-    while (merged := merge_centroids(u, DUPLICATE_RADIUS)) is not u:
-        merged, _ = slide(merged, 0.2 * tol)
+    while (merged := merge(u, DUPLICATE_RADIUS)) is not u:
+        merged = slide(merged, 0.2 * tol)
         if u.rise_to(merged) > u.rounding:
             break
         u = merged

@@ -16,11 +16,11 @@ class GCG(PaperMethod):
     """Generalized conditional gradient: every call is exact. Sublinear."""
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
+        constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
         u = Iterate.zero(problem)
         while True:
             move, call, _ = lgcg_step(u, inf, oracle, constants)
-            yield oracle.step(u, call.gap, "outer")
+            yield oracle.step(u, call.gap)
             if call.closes(tol):
                 return
             u = move.take()

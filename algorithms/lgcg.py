@@ -16,7 +16,7 @@ class LGCG(PaperMethod):
     """Lazified GCG: any direction that meets a falling threshold will do. Sublinear."""
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
+        constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
         u = Iterate.zero(problem)
         threshold = inf  # no direction meets it, so the first call is exact and sets it
         while True:

@@ -18,7 +18,7 @@ class LPDAP(PaperMethod):
     """Lazified PDAP: lazy calls, inexact weights and locally improved points. Linear."""
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
+        constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
         u = Iterate.zero(problem)
         threshold, accuracy = first_threshold(u), constants.accuracy
         while True:

@@ -44,7 +44,7 @@ class NLGCG(PaperMethod):
         require_positive(merge_every=self.merge_every)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        constants, oracle = Hyperparameters(problem, self), Oracle(problem, self.search, tol)
+        constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
         u = Iterate.zero(problem)
         threshold, accuracy = first_threshold(u), constants.accuracy
         while True:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.parts.coefficients import insert_and_solve
+from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.hyperparameters import PaperMethod
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.oracle import Oracle
@@ -18,12 +18,12 @@ class PDAP(PaperMethod):
     """Primal-dual active point: insert the maximum of |p|, then solve for the weights. Linear."""
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, self.search, tol), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol, self.search), Iterate.zero(problem)
         while True:
-            call = oracle.call(u)
-            yield oracle.step(u, call.gap, "outer")
+            call = oracle.exact(u)
+            yield oracle.step(u, call.gap)
             if call.closes(tol):
                 return
-            previous, u = u, insert_and_solve(u, call.points, call.signs, accuracy=0.05 * tol)
+            previous, u = u, solve_weights(u, call.points, call.signs, accuracy=0.05 * tol)
             if np.array_equal(u.weights, previous.weights):  # tol is under the rounding error
                 return

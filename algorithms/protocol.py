@@ -1,6 +1,6 @@
 """What an algorithm is, and what it yields."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +12,7 @@ class Step:
     """One iterate. `gap` is the algorithm's own value of its gap; at most tol claims to be done.
 
     The call counts are running totals. `threshold` is the lazy threshold, and `kind` a short label.
+    `extras` are the method's own numbers by name, which become columns of its trace.
     """
 
     measure: Measure
@@ -20,10 +21,15 @@ class Step:
     exact_calls: int = 0
     threshold: float | None = None
     kind: str = ""
+    extras: Mapping[str, float] | None = None
 
 
 class Algorithm(Protocol):
-    """A generator of steps. The driver owns the clock and the budgets, and judges the result."""
+    """A generator of steps. The driver owns the clock and the budgets, and judges the result.
+
+    It may also have `prepare(problem)`, which is called first and off the clock, with other data of
+    the same shape.
+    """
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]: ...
 

@@ -124,12 +124,27 @@ def optimise_weights(u: Iterate, signs: Array, accuracy: float) -> tuple[Iterate
 def coefficient_step(u: Iterate, accuracy: float) -> tuple[Iterate, float]:
     """Better weights of the same signs, and their gap Phi^u."""
     u, gap = optimise_weights(u, np.sign(u.weights), accuracy)
-    return u.restrict(u.weights != 0), gap
+    return u.without_zeros(), gap
 
 
-def insert_and_solve(u: Iterate, points: Array, signs: Array, accuracy: float) -> Iterate:
-    """The best measure, of any allowed signs, on the support and the further points."""
-    problem, signs = u.problem, np.concatenate([np.sign(u.weights), signs])
+@phase("weights")
+def solve_weights(
+    u: Iterate, points: Array | None = None, signs: Array | None = None, *, accuracy: float = 0.0
+) -> Iterate:
+    """The best measure, of any allowed signs, on u's atoms and the further `points` (n, d).
+
+    `signs` are those to try first at the points, by default those of p. It stops once the weights'
+    share of the gap is under `accuracy`, or at rounding. Atoms that end at zero are dropped.
+    """
+    problem, u = u.problem, u.without_zeros()
+    points = u.points[:0] if points is None else np.reshape(points, (-1, problem.domain.dimension))
+    if signs is None:
+        signs = (
+            problem.signs(problem.kernel.adjoint(u.residual, points))
+            if len(points)
+            else u.weights[:0]
+        )
+    signs = np.concatenate([np.sign(u.weights), signs])
     u = u.with_candidates(points)
     for _ in range(len(u)):
         u, _ = optimise_weights(u, signs, accuracy)
@@ -137,4 +152,4 @@ def insert_and_solve(u: Iterate, points: Array, signs: Array, accuracy: float) -
         if problem.nonnegative or not np.count_nonzero(flipped):
             break
         signs = np.where(flipped, -signs, signs)
-    return u.restrict(u.weights != 0)
+    return u.without_zeros()

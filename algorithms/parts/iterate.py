@@ -12,7 +12,10 @@ from problems.premises import ROUNDING, negative_loss
 
 
 class Iterate:
-    """Treat it as immutable. With `derivatives`, one kernel evaluation serves values and jets."""
+    """A measure on a problem. Treat it as immutable; docs/toolkit.md lists what is public.
+
+    With `derivatives`, one kernel evaluation serves values and jets.
+    """
 
     __slots__ = (
         "_columns",
@@ -59,6 +62,11 @@ class Iterate:
     def zero(cls, problem: Problem) -> "Iterate":
         points = np.empty((0, problem.domain.dimension))
         return cls(problem, points, np.empty(0), prediction=np.zeros(problem.kernel.size))
+
+    @classmethod
+    def of(cls, problem: Problem, measure: Measure) -> "Iterate":
+        problem.validate(measure)
+        return cls(problem, measure.points.reshape(-1, problem.domain.dimension), measure.weights)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -122,6 +130,13 @@ class Iterate:
         if np.count_nonzero(kept) == len(kept):
             return self
         return Iterate(self.problem, self.points[kept], self.weights[kept])
+
+    def without_zeros(self) -> "Iterate":
+        return (
+            self
+            if np.count_nonzero(self.weights) == len(self)
+            else self.restrict(self.weights != 0)
+        )
 
     def with_candidates(self, points: Array) -> "Iterate":
         """The same measure with further atoms of weight zero."""

@@ -105,10 +105,12 @@ class Screened:
                     return found
         return highest(problem, self.maxima(u, self.scan(u, share=0.9), level))
 
-    def scan(self, u: Iterate, share: float = 0.0) -> Peaks:
-        """Rough peaks that may exceed alpha and `share` of the highest."""
+    def scan(self, u: Iterate, share: float = 0.0, level: float | None = None) -> Peaks:
+        """Rough peaks that may exceed `level`, by default alpha, and `share` of the highest."""
         if isinstance(self._screen, Grid):
-            return self._screen.peaks(u.residual, self._problem.alpha, share)
+            return self._screen.peaks(
+                u.residual, self._problem.alpha if level is None else level, share
+            )
         return self._screen.peaks(u.residual, CLOUD_STARTS)
 
     def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:

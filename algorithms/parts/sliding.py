@@ -52,14 +52,14 @@ def _slide_part(u: Iterate, moving: Mask, target: float, worthwhile: float) -> I
     offset = u.tangents.apply(np.where(moving, 0.0, u.weights))
     rest = problem.with_parts(loss=_OffsetLoss(problem.loss, offset))
     part = Iterate(rest, u.points[moving], u.weights[moving], derivatives=True)
-    part, _ = slide(part, target * part.mass_bound / u.mass_bound, worthwhile)
+    part, _ = slide_while_worthwhile(part, target * part.mass_bound / u.mass_bound, worthwhile)
     points = np.concatenate([u.points[~moving], part.points])
     weights = np.concatenate([u.weights[~moving], part.weights])
     return Iterate(problem, points, weights, prediction=offset + part.prediction)
 
 
 @phase("sliding")
-def slide(u: Iterate, target: float, worthwhile: float = 0.0) -> tuple[Iterate, bool]:
+def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tuple[Iterate, bool]:
     """Descend until the atoms' share of the gap is under `target`, or rounding stops it.
 
     It breaks off after a step that gains less than `worthwhile`, and then returns False.
@@ -82,3 +82,11 @@ def slide(u: Iterate, target: float, worthwhile: float = 0.0) -> tuple[Iterate, 
             return u, False
         flat, last_gap, whole = decrease <= u.rounding, gap, True
     return u, True
+
+
+def slide(u: Iterate, accuracy: float = 0.0) -> Iterate:
+    """Move the atoms and their weights together, by damped Newton steps that never raise J.
+
+    It stops once their share of the gap is under `accuracy`, at rounding, or after 100 steps.
+    """
+    return slide_while_worthwhile(u.without_zeros(), accuracy, 0.0)[0]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from algorithms.parts.iterate import Iterate
+from algorithms.parts.phases import phase
 from problems import Domain, Problem
 from problems.arrays import Array, Indices, Mask
 from problems.certification.ascent import Peaks
@@ -85,8 +86,12 @@ def local_merge(u: Iterate, radius: float, unit: Array) -> Iterate:
     return Iterate(problem, u.points[kept], weights[kept], derivatives=True)
 
 
-def merge_centroids(u: Iterate, radius: float) -> Iterate:
-    """Replace atoms of one sign within `radius` length scales by one at their centre of mass."""
+@phase("sliding")
+def merge(u: Iterate, radius: float) -> Iterate:
+    """Replace atoms of one sign within `radius` length scales by one at their centre of mass.
+
+    If none are so close, it returns u itself.
+    """
     problem, domain = u.problem, u.problem.domain
     pairs = close_pairs(domain, u.points, radius, problem.kernel.length_scale)
     if len(pairs):

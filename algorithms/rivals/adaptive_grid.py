@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from algorithms.parts.coefficients import insert_and_solve
+from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
 from algorithms.parts.support import distinct
@@ -79,7 +79,7 @@ def _solve_on(u: Iterate, vertices: Array, tol: float) -> Iterate:
         entering = distinct(problem, Peaks(watched.points[best], watched.dual[best]), 1.0)
         previous, u = (
             u,
-            insert_and_solve(u, entering.points, problem.signs(entering.dual), 0.2 * tol),
+            solve_weights(u, entering.points, problem.signs(entering.dual), accuracy=0.2 * tol),
         )
         if np.array_equal(u.weights, previous.weights):
             break

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from algorithms.parts.coefficients import coefficient_step, insert_and_solve
+from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
@@ -32,13 +32,13 @@ class SFW:
         importlib.import_module("scipy.optimize")  # slow: only for this method, and off the clock
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, self.search, tol), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol, self.search), Iterate.zero(problem)
         while True:
-            call = oracle.call(u)
-            yield oracle.step(u, call.gap, "outer")
+            call = oracle.exact(u)
+            yield oracle.step(u, call.gap)
             if call.closes(tol):
                 return
-            previous, u = u, insert_and_solve(u, call.points, call.signs, accuracy=0.05 * tol)
+            previous, u = u, solve_weights(u, call.points, call.signs, accuracy=0.05 * tol)
             # L-BFGS-B sees J, which hides errors of 1e-8 in the weights; the gap does not.
             u, _ = coefficient_step(self._slide(u), accuracy=0.05 * tol)
             if np.array_equal(u.weights, previous.weights):  # tol is under the rounding error

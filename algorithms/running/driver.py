@@ -1,11 +1,16 @@
 """The one loop that runs algorithms. It owns the clock and the budgets, and judges the answer."""
 
+import contextlib
+import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from time import perf_counter, process_time
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from algorithms.parts.phases import PHASES, SECONDS
 from algorithms.protocol import Algorithm, Step, Unsupported
@@ -37,6 +42,23 @@ class Progress(NamedTuple):
     search_seconds: float
     weights_seconds: float
     sliding_seconds: float
+    extras: dict[str, float]
+
+
+_TAKEN_NAMES = {*Progress._fields, "residual", "run_id", "problem", "algorithm", "repeat"}
+
+
+def _checked_extras(extras: object) -> dict[str, float]:
+    if extras is None:
+        return {}
+    if not isinstance(extras, Mapping):
+        raise InputError(f"extras must map names to numbers, not be a {type(extras).__name__}")
+    for name, value in extras.items():
+        if not isinstance(name, str) or not name.strip() or name in _TAKEN_NAMES:
+            raise InputError(f"an extra cannot be named {name!r}: a trace needs another name")
+        if not isinstance(value, Real | np.bool_):
+            raise InputError(f"the extra {name} must be a number, not a {type(value).__name__}")
+    return {name: float(value) for name, value in extras.items()}
 
 
 def certifies(certificate: Certificate, tol: float) -> bool:
@@ -67,6 +89,15 @@ def verdict(ending: Ending, certificate: Certificate | None, tol: float) -> Stat
     return "refuted" if shown_wrong else "stalled"
 
 
+def _takes_one_argument(function: Callable[..., object]) -> bool:
+    """A method may have a helper of its own by the name of a hook."""
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return False
+    return True
+
+
 class Run:
     """Iterating over it advances the algorithm. The clock runs only inside the algorithm."""
 
@@ -85,6 +116,23 @@ class Run:
         self.ending: Ending = "stalled"
         self.message = ""
         self.seconds = self.cpu_seconds = 0.0
+
+    def prepare(self) -> float | None:
+        """Call the algorithm's `prepare`, if it has one, and return the seconds that it took.
+
+        Its data are drawn at random from the problem's, so it can compile but not solve.
+        """
+        prepare = getattr(self.algorithm, "prepare", None)
+        if not callable(prepare) or not _takes_one_argument(prepare):
+            return None
+        decoy = self.problem.with_parts(kernel=CountingKernel(self.problem.kernel))
+        data = np.random.default_rng(0).choice(decoy.data, len(decoy.data))
+        data.flags.writeable = False
+        vars(decoy).update(data=data, truth=None)
+        start = perf_counter()
+        with contextlib.suppress(Unsupported):  # `iterate` will say so
+            prepare(decoy)
+        return perf_counter() - start
 
     def __iter__(self) -> Iterator[Progress]:
         kernel = CountingKernel(self.problem.kernel)
@@ -112,7 +160,10 @@ class Run:
                 kernel.evaluations,
                 None if step.threshold is None else float(step.threshold),
                 str(step.kind),
-                *phases.values(),
+                phases["search"],
+                phases["weights"],
+                phases["sliding"],
+                _checked_extras(step.extras),
             )
             if gap is not None and gap <= self.tol:
                 self.ending = "claimed"

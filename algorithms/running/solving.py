@@ -68,6 +68,7 @@ def solve(
             raise InputError("only auto takes a warm start")
         method = replace(method, start=start)
     run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
+    run.prepare()
     trace = tuple(run)
     message = run.message or under_rounding(run.tol, rounding_floor(problem, run.measure))
     return Result(problem, run.measure, run.tol, run.seconds, trace, run.ending, message)

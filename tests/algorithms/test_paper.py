@@ -129,7 +129,7 @@ def test_the_plain_methods_end_on_their_budget(name, method):
 @pytest.mark.parametrize("start", ["zero", "near"])
 def test_the_lgcg_descent_lemma(name, start):
     problem, atoms = problems.get(name), np.array(ATOMS[name])
-    constants, oracle = Hyperparameters(problem, PaperMethod()), Oracle(problem, "screened", 1e-12)
+    constants, oracle = Hyperparameters(problem, PaperMethod()), Oracle(problem, 1e-12)
     u = (
         Iterate.zero(problem)
         if start == "zero"
@@ -249,7 +249,7 @@ def test_a_recompute_step_keeps_the_old_threshold(name):
 def test_the_lazy_step_is_the_listings_or_the_authors(rule):
     problem = problems.get("heat")
     constants, u = Hyperparameters(problem, PaperMethod(lazy_step=rule)), Iterate.zero(problem)
-    move, call, _ = lgcg_step(u, 0.05, Oracle(problem, "screened", 1e-12), constants)
+    move, call, _ = lgcg_step(u, 0.05, Oracle(problem, 1e-12), constants)
     mass_bound = problem.zero_objective / problem.alpha
     promise = mass_bound * (abs(problem.dual(u.measure, call.points)[0]) - problem.alpha)
     decrease = promise if rule == "promise" else 0.05 * mass_bound

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from shared import EXAMPLES
+
+import algorithms
+import problems
+from algorithms import Iterate, Oracle, Step, merge, slide, solve_weights
+from problems import InputError, Measure
+
+
+@pytest.fixture(scope="module")
+def signal():
+    return problems.get("signal")
+
+
+@pytest.mark.parametrize("name", ["heat", "signal"])
+def test_the_example_takes_the_steps_of_pdap(name):
+    example = EXAMPLES / "exchange.py"
+    theirs, ours = (
+        algorithms.solve(problems.get(name), method, 1e-12)
+        for method in (f"{example}:Exchange", "pdap")
+    )
+    assert (theirs.status, theirs.exact_calls) == ("solved", ours.exact_calls)
+    assert len(example.read_text().splitlines()) < 25
+
+
+def test_the_calls_agree_with_a_dense_grid_and_are_counted(signal):
+    oracle, u = Oracle(signal, 1e-9), Iterate.zero(signal)
+    grid = np.linspace(signal.domain.lower, signal.domain.upper, 60_001)
+    height = np.abs(signal.dual(u.measure, grid))
+    padded = np.pad(height, 1)
+    summits = (height > padded[:-2]) & (height > padded[2:]) & (height >= height.max() / 5)
+    exact, lazy = oracle.exact(u), oracle.lazy(u, 1e-3)
+    found = oracle.maxima(u, height.max() / 5)
+    assert exact.gap == pytest.approx(u.gap(height.max()), rel=1e-5)
+    assert lazy.gap is None
+    assert lazy.promise >= 1e-3 * u.mass_bound
+    np.testing.assert_allclose(np.sort(found.points, axis=0), grid[summits], atol=2e-3)
+    assert (oracle.step(u).lazy_calls, oracle.step(u).exact_calls) == (1, 2)
+
+
+def test_the_weights_match_another_solver_even_from_wrong_signs(signal):
+    points = np.linspace(2, 20, 9)[:, None]
+    u = solve_weights(Iterate.zero(signal), points, -np.ones(9))
+
+    def objective(parts):
+        return signal.objective(Measure(points, parts[:9] - parts[9:]))
+
+    best = minimize(objective, np.zeros(18), bounds=[(0, None)] * 18, tol=1e-14)
+    assert u.objective == pytest.approx(best.fun, rel=1e-7)
+
+
+def test_merging_and_sliding_take_split_atoms_to_the_optimum(signal):
+    best = algorithms.solve(signal, tol=1e-12)
+    points = np.concatenate([best.measure.points - 0.002, best.measure.points + 0.006])
+    merged = merge(Iterate(signal, points, np.tile(best.measure.weights / 2, 2)), 0.5)
+    np.testing.assert_allclose(np.sort(merged.points, 0), np.sort(best.measure.points, 0) + 0.002)
+    assert problems.certify(signal, slide(merged).measure).gap < 1e-10
+
+
+def test_prepare_sees_other_data_of_the_same_shape(signal):
+    class Prepared:
+        def prepare(self, problem):
+            self.seen = problem
+
+        def iterate(self, problem, tol):
+            yield Step(algorithms.solve(self.seen).measure)
+
+    method = Prepared()
+    assert algorithms.solve(signal, method).status == "stalled"
+    assert (method.seen.data.shape, method.seen.truth) == (signal.data.shape, None)
+
+
+@pytest.mark.parametrize("extras", [{"objective": 1}, {"size": "large"}, [1], {3: 1}])
+def test_extras_that_cannot_be_columns_are_refused(signal, extras):
+    class Wordy:
+        def iterate(self, problem, tol):
+            yield Step(Measure.zero(1), extras=extras)
+
+    with pytest.raises(InputError, match="extra"):
+        algorithms.solve(signal, Wordy())
