@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import harness.files.shadowing  # noqa: F401 - before anything imports what may be shadowed
 from harness.fitting.reading.file_problem import file
 from problems.instances import CATALOGUE
 

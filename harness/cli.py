@@ -183,10 +183,18 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
     add("--max-iterations", type=int, metavar="N", help="steps for each run")
     add("--timeout", type=float, metavar="SECONDS", help="wall time for each run")
     add("--memory", metavar="SIZE", help="memory for each run: megabytes, or a size such as 2G")
+    add(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="for BLAS, OpenMP and Numba in each run; default: 1",
+    )
+    add("--start", metavar="fork|spawn", help="how a run's process starts; default: fork on Linux")
     add("--backend", default="local", metavar="local|dask", help="where the runs go")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler; default: a local cluster")
     add("--out", metavar="DIR", help="the result folder; default: reports/SUITE")
     add("--fresh", action="store_true", help="reuse no stored run")
+    add("--retry-failed", action="store_true", help="run again what was error, refuted or timeout")
     add("--no-report", dest="report", action="store_false", help="write no index.html")
 
 

@@ -1,11 +1,9 @@
 """From a specification to an object: built-in names, entry points, files and modules."""
 
 import functools
-import hashlib
 import importlib
 import inspect
 import math
-import sys
 import types
 import typing
 from collections.abc import Callable, Mapping
@@ -13,35 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from problems.checks import InputError, unknown
+from problems.plugin_files import load_file
 from problems.specification import Specification, Value
 
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-
-
-def _load_file(path: Path) -> types.ModuleType:
-    """Run a file as a module that can import its neighbours. An edited file runs anew."""
-    if not path.is_file():
-        raise InputError(f"there is no file {str(path)!r}")
-    path, source = path.resolve(), path.read_bytes()
-    name = "_plugin_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
-    if name not in sys.modules:
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
 
 
 def _load(reference: str) -> Any:
     source, _, attribute = reference.rpartition(":")
     try:
         is_file = source.endswith(".py")
-        found: Any = _load_file(Path(source)) if is_file else importlib.import_module(source)
+        found: Any = load_file(Path(source)) if is_file else importlib.import_module(source)
     except InputError:
         raise
     except (Exception, SystemExit) as error:

@@ -17,8 +17,8 @@ PUBLISHED = Path("reports/published")
 
 
 def draw_problem() -> None:
-    """The README's picture: blurred, noisy samples, and the sources that are recovered from them."""
-    problem = problems.get("deconvolution[layout=random,noise=0.15,seed=3,samples=100,alpha=5]")
+    """The README's picture: blurred, noisy samples, and the sources recovered from them."""
+    problem = problems.get("deconvolution[layout=random,noise=0.15,seed=3,samples=100,alpha=10]")
     found, truth = algorithms.solve(problem).measure, problem.truth
     assert truth is not None
     with drawing():

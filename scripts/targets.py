@@ -46,13 +46,22 @@ def solved(
 
 
 def solvers() -> Iterator[Figure]:
-    cases = [*MILLISECONDS, ("heat", "pdap[search=multistart]")]
+    example = f"{Path(__file__).parents[1]}/examples/exchange.py:Exchange"
+    cases = [
+        *MILLISECONDS,
+        ("heat", example),
+        ("signal", example),
+        ("heat", "pdap[search=multistart]"),
+    ]
     rounds = [
         [solved(problems.get(name), method, 1e-12) for name, method in cases] for _ in range(15)
     ]
     medians = dict(zip(cases, 1e3 * np.median(rounds, axis=0)))
     for (name, method), target in MILLISECONDS.items():
         yield f"{method} on {name}, ms", medians[name, method][0], "<=", target
+    for name in ("heat", "signal"):
+        ratio = medians[name, example][0] / medians[name, "pdap"][0]
+        yield f"examples/exchange.py over pdap on {name}", ratio, "<=", 1.2
     ratio = medians[cases[-1]][0] / medians["heat", "pdap"][0]
     yield "pdap on heat, multistart over screened", ratio, ">=", 20
     yield "the slowest of their certificates, ms", max(m[1] for m in medians.values()), "<=", 50

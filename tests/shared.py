@@ -37,4 +37,4 @@ def is_gone(process):
 
 
 def without_times(runs):
-    return runs.drop(columns=[c for c in runs if "seconds" in c or c == "peak_memory_mb"])
+    return runs.drop(columns=[c for c in runs if "seconds" in c or c in ("peak_memory_mb", "cold")])

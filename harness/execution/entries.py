@@ -1,7 +1,9 @@
 """A problem or an algorithm of an experiment, in a form that another process can build."""
 
+import contextlib
 import functools
 import hashlib
+import io
 import pickle
 import sys
 from collections.abc import Mapping
@@ -14,8 +16,10 @@ import cloudpickle
 import algorithms
 import problems
 from algorithms.running.solving import CATALOGUE as ALGORITHMS
+from harness.execution.fingerprint import Fingerprint
 from harness.execution.sources import Sources
 from harness.files.naming import digest
+from problems import plugin_files
 from problems.catalogue import Catalogue, parameters_of
 from problems.instances import CATALOGUE as PROBLEMS
 from problems.specification import Specification
@@ -98,20 +102,26 @@ class EntryMaker:
     def takes(self, name: str, parameter: str) -> bool:
         recipe = self.from_specification(Specification(name, {})).recipe
         assert isinstance(recipe, Specification)
-        factory = CATALOGUES[self.kind].factory(recipe.name)
+        with contextlib.redirect_stdout(io.StringIO()):  # what it prints on import
+            factory = CATALOGUES[self.kind].factory(recipe.name)
         return callable(factory) and parameter in parameters_of(factory)
 
     def from_object(self, label: str, thing: object) -> Entry:
         """Classes defined in a notebook travel inside the pickle, and those of modules by name."""
-        parts = [thing, *(vars(thing).values() if hasattr(thing, "__dict__") else [])]
-        parts += [inner for part in parts[1:] for inner in getattr(part, "__dict__", {}).values()]
-        modules = {getattr(part, "__module__", None) or "builtins" for part in parts}
-        sources = [Sources(module) for module in sorted(modules - {"__main__"})]
-        pickled = cloudpickle.dumps(thing)
-        code = digest(pickled, *(source.digest() for source in sources))
+        fingerprint = Fingerprint(thing)
+        sources = [
+            Sources(_source_of(name), is_home=name == type(thing).__module__)
+            for name in sorted(fingerprint.modules - {"__main__"})
+        ]
+        code = digest(fingerprint.digest, *(source.digest() for source in sources))
         files = tuple({file for source in sources for file in source.files})
         roots = tuple({root for source in sources for root in source.import_roots})
-        return Entry(self.kind, label, pickled, code, files, roots)
+        return Entry(self.kind, label, cloudpickle.dumps(thing), code, files, roots)
+
+
+def _source_of(module: str) -> str:
+    is_by_path = module.startswith(f"{plugin_files.__name__}.")
+    return str(sys.modules[module].__file__) if is_by_path else module
 
 
 def _file_digest(path: Path) -> str:

@@ -4,13 +4,14 @@ import contextlib
 import os
 import pickle
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO
 
 from algorithms.running.driver import Progress
 from problems import Measure
 
-STARTED, FINISHED = b"<", b">"  # what the child tells its supervisor
+SETTING_UP, STARTED, FINISHED = b"^", b"<", b">"  # what the child tells its supervisor
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Steps:
 
 
 def scratch_file() -> IO[bytes]:
-    """A nameless file, in memory where possible, that a forked child shares with its parent."""
+    """A nameless file, in memory where possible, that a child shares with its parent."""
     if hasattr(os, "memfd_create"):
         return os.fdopen(os.memfd_create("diracbench"), "w+b")
     return tempfile.TemporaryFile()
@@ -35,9 +36,20 @@ class Journal:
     alternate between two files, so the one that belongs to the last whole step is always whole.
     """
 
-    def __init__(self, signal_fd: int) -> None:
+    def __init__(self, signal_fd: int, descriptors: Sequence[int] = ()) -> None:
+        """A child that was not forked opens the `descriptors` of its supervisor's journal."""
         self._signal_fd = signal_fd
-        self._trace, self._iterates = scratch_file(), (scratch_file(), scratch_file())
+        files: list[IO[bytes]] = [os.fdopen(fd, "w+b") for fd in descriptors]
+        files = files or [scratch_file() for _ in range(3)]
+        self._trace, self._iterates = files[0], files[1:]
+
+    @property
+    def descriptors(self) -> list[int]:
+        return [self._signal_fd, *(file.fileno() for file in (self._trace, *self._iterates))]
+
+    def set_up(self) -> None:
+        """Go back to the time limit that holds before a start."""
+        os.write(self._signal_fd, SETTING_UP)
 
     def start(self) -> None:
         """Forget earlier steps, and start the time limit."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import merge_centroids, nearest
+from algorithms.parts.support import merge, nearest
 from problems import Measure, Problem
 
 CLUSTER_RADIUS, MATCH_RADIUS = 0.25, 0.5  # in length scales
@@ -27,7 +27,7 @@ def recovery(problem: Problem, measure: Measure) -> Recovery:
     truth, domain = problem.truth, problem.domain
     if truth is None:
         return Recovery()
-    u = merge_centroids(Iterate(problem, measure.points, measure.weights), CLUSTER_RADIUS)
+    u = merge(Iterate(problem, measure.points, measure.weights), CLUSTER_RADIUS)
     heavy = np.abs(u.weights) > NEGLIGIBLE * np.abs(truth.weights).max(initial=0.0)
     points, weights = u.points[heavy], u.weights[heavy]
     if not (len(weights) and len(truth)):

@@ -1,20 +1,17 @@
 """The harness's side of the supervisors: start them, hand them jobs, and stop them."""
 
 import contextlib
-import functools
 import json
 import os
 import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
 from pathlib import Path
 
+from harness.execution.jobs import DEFAULT_START, Job, Outcome
 from harness.execution.journal import Steps
-from harness.execution.supervisor import Job, Outcome
 
-BLAS_THREADS = 1
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -24,20 +21,21 @@ _THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
+_ROOT = str(Path(__file__).parents[2])
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from harness.execution import supervisor, trial; trial.preload(); supervisor.serve()"
+    "from harness.execution import supervisor; supervisor.serve(sys.argv[2])"
 )
 
 
 class _Supervisor:
-    def __init__(self) -> None:
-        path = [str(Path(entry).resolve()) for entry in [*sys.path, "."]]
+    def __init__(self, threads: int, start: str) -> None:
+        path = [str(Path(entry).resolve()) for entry in [*sys.path, _ROOT, "."]]
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, json.dumps(path)],
+            [sys.executable, "-c", _START, json.dumps(path), start],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(BLAS_THREADS)),
+            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads)),
             start_new_session=True,  # Ctrl-C is for the harness, which then closes the pipe
         )
         assert self._process.stdin and self._process.stdout
@@ -64,13 +62,11 @@ class _Supervisor:
 class Sandbox:
     """Runs jobs in fresh processes. Threads may share it; each busy one gets its own supervisor."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1, start: str | None = None) -> None:
+        self._threads, self._start = threads, start or DEFAULT_START
         self._lock, self._closed = threading.Lock(), False
         self._all: list[_Supervisor] = []
         self._idle: list[_Supervisor] = []
-
-    def __reduce__(self) -> tuple[Callable[[], "Sandbox"], tuple[()]]:
-        return _sandbox_of_this_process, ()  # on a Dask worker, it stands for that worker's own
 
     def call(self, job: Job) -> Outcome:
         for _ in range(2):  # the job need not be what killed its supervisor
@@ -78,7 +74,7 @@ class Sandbox:
                 if self._closed:
                     break
                 if not self._idle:
-                    self._all.append(_Supervisor())
+                    self._all.append(_Supervisor(self._threads, self._start))
                     self._idle.append(self._all[-1])
                 supervisor = self._idle.pop()
             if outcome := supervisor.call(job):
@@ -93,8 +89,3 @@ class Sandbox:
             self._closed = True
         for supervisor in self._all:
             supervisor.close()
-
-
-@functools.cache
-def _sandbox_of_this_process() -> Sandbox:
-    return Sandbox()

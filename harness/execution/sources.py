@@ -1,6 +1,9 @@
 """Which code a run depends on: the basis for reusing stored runs, and for shipping plug-ins."""
 
 import ast
+import contextlib
+import functools
+import platform
 import site
 import sys
 import sysconfig
@@ -15,6 +18,21 @@ from harness.files.naming import digest
 _ROOT = Path(__file__).resolve().parents[2]
 _OWN_PACKAGES = ("problems", "algorithms", "harness")
 _FOLDERS_THAT_RUN = ("problems", "algorithms", "harness/execution", "harness/fitting/reading")
+
+NUMERICAL = ("numpy", "scipy", "finufft")  # they decide the numbers of a run
+
+
+def versions(packages: Iterable[str]) -> dict[str, str]:
+    found = {}
+    for package in packages:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+@functools.cache
+def numerical_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | versions(NUMERICAL)
 
 
 def own_code_digest() -> str:
@@ -73,10 +91,14 @@ def _is_installed(path: Path) -> bool:
     return any(path.is_relative_to(Path(library).resolve()) for library in libraries)
 
 
+_distributions = functools.cache(metadata.packages_distributions)
+
+
 class Sources:
     """The users' files that a plug-in reaches through imports, and the libraries that they use."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, is_home: bool = True) -> None:
+        """An installed package counts by its version, unless it `is_home` to the plug-in."""
         self.files: dict[Path, bytes] = {}
         self.import_roots: set[Path] = set()
         self._libraries: set[str] = set()
@@ -87,7 +109,7 @@ class Sources:
             self._search_path.append(str(path.parent))
             self._add(path, "")
         else:
-            self._home = source.partition(".")[0]
+            self._home = source.partition(".")[0] if is_home else ""
             self._follow([source])
 
     def _add(self, path: Path, package: str) -> None:
@@ -112,7 +134,7 @@ class Sources:
     def digest(self) -> str:
         """Of contents and versions, not of places: moving a project keeps its runs."""
         others = self._libraries - {"numpy", "scipy"}  # those two count for every run
-        owners = metadata.packages_distributions() if others else {}
+        owners = _distributions() if others else {}
         versions = sorted(
             (name, metadata.version(name)) for top in others for name in owners.get(top, [])
         )

@@ -1,22 +1,22 @@
-"""What joblib distributes: a task goes out, and a record comes back, whatever happened."""
+"""What a back end distributes: a task goes out, and a record comes back, whatever happened."""
 
 import contextlib
 import platform
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
-from algorithms.running.driver import Ending, Progress, under_rounding, verdict
+from algorithms.running.driver import Ending, under_rounding, verdict
 from harness.execution import trial as child
 from harness.execution.entries import unpack
+from harness.execution.jobs import Job, Outcome
+from harness.execution.journal import Steps
 from harness.execution.sandbox import Sandbox
-from harness.execution.supervisor import Job, Outcome
+from harness.execution.sources import numerical_versions
 from harness.execution.trial import Finish, Judgement, Trial
 from harness.files.naming import digest
-from harness.results.records import DualPicture, Limits, Portrait, Reference, RunRow
-from problems import InputError, Measure
+from harness.results.records import FinishedRun, Limits, Portrait, Reference, RunRow
 
 GRACE_SECONDS = 1.0  # for a step that is under way at the time limit
 SET_UP_SECONDS = 60.0
@@ -27,37 +27,26 @@ JUDGING_SECONDS = 120.0
 class Task:
     """`key` names the record and `fingerprint` covers all that could change it.
 
-    For a worker elsewhere, `parcel` holds users' files and `code` is the digest of this project.
+    For a worker elsewhere, `parcel` holds users' files.
     """
 
     key: str
     fingerprint: str
     trial: Trial
-    parcel: Mapping[Path, bytes] = field(default_factory=dict)
-    code: str | None = None
-
-
-class FinishedRun(NamedTuple):
-    fingerprint: str
-    row: RunRow
-    trace: list[Progress]
-    solution: Measure | None
-    snapshot: DualPicture | None
+    parcel: Mapping[Path, bytes] | None = None
 
 
 @contextlib.contextmanager
-def _on_this_machine(sandbox: Sandbox, task: Task) -> Iterator[Trial]:
-    if task.code is None:
+def _on_this_machine(task: Task) -> Iterator[Trial]:
+    if task.parcel is None:
         yield task.trial
         return
-    if sandbox.call(Job(child.code_digest, None, SET_UP_SECONDS)).value != task.code:
-        raise InputError(f"the worker on {platform.node()} has another version of diracbench")
     with tempfile.TemporaryDirectory(prefix="diracbench-") as scratch:
         yield replace(task.trial, mirror=unpack(task.parcel, Path(scratch)))
 
 
 def reference_record(sandbox: Sandbox, task: Task) -> tuple[Reference, Portrait | None]:
-    with _on_this_machine(sandbox, task) as trial:
+    with _on_this_machine(task) as trial:
         seconds = max(5 * trial.limits.timeout, 20)
         outcome = sandbox.call(
             Job(child.find_reference, trial, seconds, memory=trial.limits.memory)
@@ -67,7 +56,7 @@ def reference_record(sandbox: Sandbox, task: Task) -> tuple[Reference, Portrait 
 
 
 def run_record(sandbox: Sandbox, task: Task) -> FinishedRun:
-    with _on_this_machine(sandbox, task) as trial:
+    with _on_this_machine(task) as trial:
         limits = trial.limits
         after_start = limits.timeout + GRACE_SECONDS
         ran = sandbox.call(
@@ -77,7 +66,19 @@ def run_record(sandbox: Sandbox, task: Task) -> FinishedRun:
         judged = sandbox.call(Job(child.judge, case, max(limits.timeout, JUDGING_SECONDS)))
     snapshot = judged.value.snapshot if judged.value else None
     row = _judged_row(_unjudged_row(task.key, trial, ran), trial.limits, ran, judged)
-    return FinishedRun(task.fingerprint, row, ran.steps.trace, ran.steps.measure, snapshot)
+    versions = ", ".join(map(" ".join, numerical_versions().items()))
+    row = replace(row, host=platform.node(), versions=versions)
+    return FinishedRun(task.fingerprint, row, ran.steps.trace, ran.steps.measure, snapshot, ran.log)
+
+
+def lost_reference(task: Task, cause: str) -> tuple[Reference, Portrait | None]:
+    """It has no fingerprint, so the next command looks for it again."""
+    return Reference(problem=task.trial.problem.label, message=cause), None
+
+
+def lost_run(task: Task, cause: str) -> FinishedRun:
+    row = _unjudged_row(task.key, task.trial, Outcome(None, "error", cause, Steps([], None)))
+    return FinishedRun(task.fingerprint, row, [], None, None, "")
 
 
 def _unjudged_row(run_id: str, trial: Trial, ran: Outcome) -> RunRow:
@@ -97,6 +98,9 @@ def _unjudged_row(run_id: str, trial: Trial, ran: Outcome) -> RunRow:
         cpu_seconds=finish.cpu_seconds if finish else None,
         peak_memory_mb=ran.peak_memory,
         probe_seconds=finish.probe_seconds if finish else None,
+        prepare_seconds=finish.prepare_seconds if finish else None,
+        cold=finish.cold if finish else None,
+        started_processes=finish.started_processes if finish else None,
     )
     if not ran.steps.trace:
         return row

@@ -1,12 +1,15 @@
-"""What the forked children do: check an experiment, find a reference, run, and judge."""
+"""What the supervised children do: check an experiment, find a reference, run, and judge."""
 
-import functools
+import os
 import random
+import resource
+import sys
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import algorithms
 import problems
@@ -16,14 +19,11 @@ from harness.execution.entries import Entry
 from harness.execution.journal import Journal
 from harness.execution.pace import Pace
 from harness.execution.recovery import Recovery, recovery
-from harness.execution.sources import own_code_digest
 from harness.results.records import DualPicture, Limits, Portrait, Reference
 from problems import Certificate, InputError, Measure, Problem
 
 WARM_UP_SECONDS, LONG_STEP = 0.008, 0.1
 NO_RESTART_AFTER = 0.5  # seconds; starting such a run again could break its time limit
-
-loaded_code_digest = functools.cache(own_code_digest)
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,9 @@ class Finish:
     cpu_seconds: float
     probe_seconds: float
     intermediate: tuple[int, Measure] | None
+    prepare_seconds: float | None
+    cold: bool
+    started_processes: bool
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,9 @@ class Judgement:
 
 def preload() -> None:
     """Pay once, before any fork, for what NumPy and SciPy load on first use."""
-    loaded_code_digest()
     algorithms.get("sfw")
     problem = problems.get("heat")
     recovery(problem, algorithms.reference(problem).measure)
-
-
-def code_digest(_: None, journal: Journal) -> str:
-    return loaded_code_digest()
 
 
 def find_bad_input(entries: list[Entry], journal: Journal) -> str | None:
@@ -102,7 +100,23 @@ def find_reference(trial: Trial, journal: Journal) -> tuple[Reference, Portrait 
     return reference, portrait.portrait(problem, result.measure) if trial.pictures else None
 
 
-def _attempt(trial: Trial, journal: Journal, warming_up: bool) -> Finish | None:
+def _work_of_ended_children() -> int:
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
+
+
+def _has_children() -> bool:
+    if not hasattr(os, "waitid"):  # macOS before Python 3.13
+        return bool(psutil.Process().children())
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+def _attempt(
+    trial: Trial, journal: Journal, preparations: list[float], warming_up: bool
+) -> Finish | None:
     """Run on objects of its own. A warm-up is journalled too: it may be where the run dies."""
     assert trial.algorithm
     random.seed(trial.repeat)
@@ -110,6 +124,9 @@ def _attempt(trial: Trial, journal: Journal, warming_up: bool) -> Finish | None:
     problem, limits = trial.problem.build(trial.mirror), trial.limits
     algorithm, tol = trial.algorithm.build(trial.mirror), limits.tol or problem.tolerance
     run, kept = Run(problem, algorithm, tol, limits.max_iterations, limits.timeout), []
+    if (preparation := run.prepare()) is not None:
+        preparations.append(preparation)
+    cold, earlier_work = warming_up and not preparations, _work_of_ended_children()
     journal.start()
     pace, start = Pace(), time.perf_counter()
     for progress in run:
@@ -126,11 +143,27 @@ def _attempt(trial: Trial, journal: Journal, warming_up: bool) -> Finish | None:
         return None
     pace.sample()
     intermediate = kept[max(len(kept) - 3, min(len(kept) - 1, 1))] if kept else None
-    return Finish(run.ending, run.message, run.seconds, run.cpu_seconds, pace.seconds, intermediate)
+    return Finish(
+        run.ending,
+        run.message,
+        run.seconds,
+        run.cpu_seconds,
+        pace.seconds,
+        intermediate,
+        sum(preparations) if preparations else None,
+        cold,
+        _has_children() or _work_of_ended_children() > earlier_work,
+    )
 
 
 def run_algorithm(trial: Trial, journal: Journal) -> Finish | None:
-    return _attempt(trial, journal, warming_up=True) or _attempt(trial, journal, warming_up=False)
+    preparations: list[float] = []
+    if finish := _attempt(trial, journal, preparations, warming_up=True):
+        return finish
+    journal.set_up()
+    if os.fstat(2).st_size:
+        print("\n[The warm-up ends here, and the timed run begins.]", file=sys.stderr)
+    return _attempt(trial, journal, preparations, warming_up=False)
 
 
 def judge(

@@ -10,9 +10,9 @@ import numpy as np
 import algorithms
 import problems
 from harness.execution.entries import CATALOGUES, Entry, EntryMaker, Kind
+from harness.execution.jobs import Job
 from harness.execution.journal import Journal
 from harness.execution.sandbox import Sandbox
-from harness.execution.supervisor import Job
 from harness.presentation.numbers import plural
 from problems import InputError, Problem
 from problems.arrays import Array, mesh, split_jets

@@ -5,7 +5,6 @@ import json
 import platform
 import re
 import subprocess
-from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -13,10 +12,9 @@ from pathlib import Path
 import psutil
 from threadpoolctl import threadpool_info
 
-from harness.execution.sandbox import BLAS_THREADS
+from harness.execution.sources import NUMERICAL, versions
 from harness.results.records import Environment
 
-NUMERICAL = ("numpy", "scipy", "finufft")  # they decide the numbers of a run
 _PACKAGES = ("diracbench", *NUMERICAL, "pandas", "joblib", "matplotlib")
 
 
@@ -53,15 +51,7 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def versions(packages: Iterable[str]) -> dict[str, str]:
-    found = {}
-    for package in packages:
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found
-
-
-def environment() -> Environment:
+def environment(threads: int) -> Environment:
     libraries = [library for library in threadpool_info() if library["user_api"] == "blas"]
     return Environment(
         date=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
@@ -71,5 +61,5 @@ def environment() -> Environment:
         cpu=_processor(),
         cores=psutil.cpu_count(),
         blas=", ".join(sorted({f"{blas['internal_api']} {blas['version']}" for blas in libraries})),
-        threads=BLAS_THREADS,
+        threads=threads,
     )

@@ -20,7 +20,7 @@ MAX_RUNS = 100_000
 MAX_SUITE_BYTES = 10 * 2**20
 TIMEOUT = 300.0
 SUITES = Path(__file__).parent / "suites"
-_NUMBERS = {"tol": float, "timeout": float, "max_iterations": int, "repeats": int}
+_NUMBERS = {"tol": float, "timeout": float, "max_iterations": int, "repeats": int, "threads": int}
 _KEYS = ("description", "problems", "algorithms", "seeds", "memory", *_NUMBERS)
 
 Selection = str | Iterable[Any] | Mapping[str, Any]
@@ -34,6 +34,7 @@ class Experiment:
     algorithms: list[Entry]
     repeats: int
     limits: Limits
+    threads: int
 
     @property
     def size(self) -> int:
@@ -187,7 +188,15 @@ def plan(suite: str | Path | None, **options: Any) -> Experiment:
         raise InputError(f"the experiment has {runs:,} runs; the limit is {MAX_RUNS:,}")
     problems, algorithms = (_entries(makers[kind], items[kind]) for kind in makers)
     description = str(settings.get("description", ""))
-    return Experiment(name, description, problems, algorithms, numbers["repeats"] or 1, limits)
+    return Experiment(
+        name,
+        description,
+        problems,
+        algorithms,
+        numbers["repeats"] or 1,
+        limits,
+        numbers["threads"] or 1,
+    )
 
 
 def _entries(maker: EntryMaker, items: list[Sweep | tuple[str, object]]) -> list[Entry]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from harness.execution import trial
 from harness.execution.availability import require_unix
 from harness.experiments.plan import Selection, plan
 from harness.files.output_folder import RESULTS, claimed, write_atomically, write_manifest
@@ -34,6 +33,9 @@ def run(
     fresh: bool = False,
     report: bool = True,
     progress: bool = True,
+    threads: int | None = None,
+    start: str | None = None,
+    retry_failed: bool = False,
 ) -> Results:
     """Run an experiment as `python -m harness run` does, and return its results.
 
@@ -44,14 +46,19 @@ def run(
     # Only now, as these import modules that Windows lacks.
     import joblib
 
-    from harness.execution.supervisor import Job
+    from harness.execution import trial
+    from harness.execution.jobs import STARTS, Job
+    from harness.execution.sandbox import Sandbox
     from harness.execution.tasks import SET_UP_SECONDS
-    from harness.experiments.backends import BACKENDS, Backend
+    from harness.experiments.backends import BACKENDS, Backend, LocalBackend
+    from harness.experiments.cluster import DaskBackend
     from harness.experiments.environment import environment
     from harness.experiments.schedule import Schedule, execute
 
     require_positive(jobs=jobs)
     require_choice("backend", backend, BACKENDS)
+    if start is not None:
+        require_choice("start", start, STARTS)
     if scheduler and backend != "dask":
         raise InputError("a scheduler needs --backend dask")
     options = {
@@ -62,31 +69,37 @@ def run(
         "max_iterations": max_iterations,
         "timeout": timeout,
         "memory": memory,
+        "threads": threads,
     }
     experiment = plan(suite, **options)
     folder = Path(out or Path("reports") / experiment.name)
     schedule, files = Schedule(experiment, remote=backend == "dask"), RunFiles(folder)
-    jobs = min(jobs or joblib.cpu_count(only_physical_cores=True), experiment.size)
+    threads, cores = experiment.threads, joblib.cpu_count(only_physical_cores=True)
+    jobs = min(jobs or max(cores // threads, 1), experiment.size)
 
-    with contextlib.ExitStack() as holding, Backend(backend, scheduler, jobs) as workers:
+    with contextlib.ExitStack() as holding, contextlib.ExitStack() as running:
+        sandbox = running.enter_context(contextlib.closing(Sandbox(threads, start)))
         entries = [*experiment.algorithms, *schedule.leaders.values()]
-        if complaint := workers.sandbox.call(
-            Job(trial.find_bad_input, entries, SET_UP_SECONDS)
-        ).value:
+        if complaint := sandbox.call(Job(trial.find_bad_input, entries, SET_UP_SECONDS)).value:
             raise InputError(complaint)
-        workers.connect()
+        workers: Backend = (
+            DaskBackend(scheduler, jobs, threads, start)
+            if backend == "dask"
+            else LocalBackend(sandbox, jobs)
+        )
+        running.callback(workers.close)
         holding.enter_context(claimed(folder, RESULTS))
         manifest = Manifest(
-            **vars(environment()),
+            **vars(environment(threads)),
             complete=False,
             experiment=experiment.design,
             jobs=workers.jobs,
             backend=backend,
-            command=_command(suite, options | {"jobs": jobs}),
+            command=_command(suite, options | {"jobs": jobs, "start": start}),
         )
         write_manifest(folder, RESULTS, manifest)
-        execute(experiment, schedule, files, workers, fresh, progress)
-        workers.close()
+        execute(experiment, schedule, files, workers, fresh, retry_failed, progress)
+        running.close()
         records = map(files.record, manifest.experiment.run_ids())
         write_atomically(folder / "runs.csv", runs_csv(records))
         write_manifest(folder, RESULTS, replace(manifest, complete=True))

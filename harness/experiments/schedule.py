@@ -2,21 +2,23 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from tqdm import tqdm
 
 from harness.execution import trial
 from harness.execution.entries import Entry
-from harness.execution.sources import own_code_digest
-from harness.execution.tasks import Task, reference_record, run_record
+from harness.execution.sources import NUMERICAL, own_code_digest, versions
+from harness.execution.tasks import Task, lost_reference, lost_run, reference_record, run_record
 from harness.experiments.backends import Backend
-from harness.experiments.environment import NUMERICAL, versions
 from harness.experiments.plan import Experiment
 from harness.files.naming import digest
 from harness.results.identifiers import family, problem_id, run_id
 from harness.results.records import PICTURED_FAMILIES, Reference, StoredRun
 from harness.results.run_files import RunFiles
+
+_FAILED = ("error", "refuted", "timeout")
 
 
 class Schedule:
@@ -24,8 +26,9 @@ class Schedule:
 
     def __init__(self, experiment: Experiment, remote: bool) -> None:
         self._experiment, self._remote = experiment, remote
-        self._code = own_code_digest()
-        self._base = digest(self._code, versions(NUMERICAL), experiment.limits)
+        self._base = digest(
+            own_code_digest(), versions(NUMERICAL), experiment.limits, experiment.threads
+        )
         self.leaders: dict[str, Entry] = {}
         for problem in experiment.problems:
             self.leaders.setdefault(family(problem.label), problem)
@@ -43,7 +46,7 @@ class Schedule:
         if not self._remote:
             return Task(key, fingerprint, work)
         parcel = {path: self._contents[path] for entry in entries for path in entry.files}
-        return Task(key, fingerprint, work, parcel, self._code)
+        return Task(key, fingerprint, work, parcel)
 
     def references(self) -> Iterator[Task]:
         for problem in self._experiment.problems:
@@ -74,16 +77,18 @@ def execute(
     files: RunFiles,
     backend: Backend,
     fresh: bool,
+    retry_failed: bool,
     progress: bool,
 ) -> None:
     reused = outdated = 0
     for task in schedule.runs():
         record = files.whole_record(task.key)
-        if _is_current(record, task) and not fresh:
+        again = fresh or (retry_failed and record is not None and record.row.status in _FAILED)
+        if _is_current(record, task) and not again:
             reused += 1
         elif record:
             files.forget_run(task.key)
-            outdated += 0 if fresh else 1
+            outdated += 0 if again else 1
     if progress and (reused or outdated):
         changed = f" ({outdated} were stored, but their code or budgets have changed)"
         note = changed if outdated else ""
@@ -94,6 +99,8 @@ def execute(
         reference = files.reference(label := task.trial.problem.label)
         if fresh or reference is None or not _is_current(reference, task):
             return True
+        if retry_failed and not reference.found:
+            return True
         return task.trial.pictures and reference.found and files.portrait(label) is None
 
     def bar(records: Iterator[Any], name: str, total: int) -> Any:
@@ -102,9 +109,13 @@ def execute(
         return tqdm(records, name, total, disable=not (progress and total), mininterval=interval)
 
     count = sum(map(lacks_reference, schedule.references()))
-    references = backend.map(reference_record, filter(lacks_reference, schedule.references()))
-    for reference, portrait in bar(references, "references", count):
+    references = backend.map(
+        reference_record, filter(lacks_reference, schedule.references()), lost_reference
+    )
+    for (reference, portrait), _ in bar(references, "references", count):
         files.save_reference(reference, portrait)
     missing = (task for task in schedule.runs() if files.whole_record(task.key) is None)
-    for finished in bar(backend.map(run_record, missing), "runs", experiment.size - reused):
-        files.save_run(*finished)
+    for finished, worker in bar(
+        backend.map(run_record, missing, lost_run), "runs", experiment.size - reused
+    ):
+        files.save_run(replace(finished, worker=worker))

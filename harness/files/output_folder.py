@@ -109,6 +109,12 @@ def claimed(folder: Path, kind: str) -> Iterator[None]:
             _lock(lock)
         except (BlockingIOError, PermissionError) as error:
             raise InputError(f"{folder} is in use by another diracbench command") from error
+        except OSError as error:  # as on Lustre and some NFS
+            print(
+                f"warning: {folder} cannot be locked ({error.strerror}), so take care that no "
+                "other command writes to it",
+                file=sys.stderr,
+            )
         for pattern in ("*", "*/*"):
             for partial in folder.glob(pattern + _PARTIAL):
                 partial.unlink()

@@ -16,7 +16,7 @@ from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.scans import scan
 from harness.fitting.request import FitOptions, Measurement
 from harness.presentation import numbers
-from harness.presentation.terminal import describe
+from harness.presentation.exceptions import describe
 from problems import InputError, Problem, from_arrays
 from problems.arrays import Array, Mask
 from problems.constants import kernel_bounds
@@ -144,6 +144,7 @@ def solve(problem: Problem, options: FitOptions, deadline: Deadline) -> tuple[Re
     method, tol = options.algorithm, options.tol or problem.tolerance
     run = Run(problem, algorithms.get(method) if isinstance(method, str) else method, tol)
     try:
+        deadline.allow(run.prepare, SOLVER_SHARE)
         trace = deadline.allow(lambda: tuple(run), SOLVER_SHARE)
     except Exception as error:
         raise SolverFailed(f"the algorithm failed: {describe(error)}") from error

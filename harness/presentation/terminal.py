@@ -1,10 +1,6 @@
-"""Text for a terminal: safe lines, aligned tables, and an exception in one line."""
+"""Text for a terminal: safe lines and aligned tables."""
 
-import traceback
 from collections.abc import Iterable, Sequence
-from pathlib import Path
-
-from problems import InputError
 
 
 def printable(text: str) -> str:
@@ -23,12 +19,3 @@ def aligned(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: 
         ).rstrip()
         for row in cells
     )
-
-
-def describe(error: BaseException) -> str:
-    """One line: the exception and where it was raised."""
-    text = " ".join(str(error).split())[:1000]
-    if isinstance(error, InputError):
-        return text
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {text} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -4,6 +4,7 @@ from harness.presentation import numbers
 from harness.reporting.experiment_view import ExperimentView
 from harness.reporting.line_styles import base_name
 from harness.reporting.ranking import Ranking
+from harness.reporting.timing_marks import timing_marks
 
 NARROW_LEAD = 1.25
 # The families that auto's constants were chosen on.
@@ -79,6 +80,7 @@ def trust(view: ExperimentView) -> str:
         f"and {sampled:,} with a sampled certificate; {statuses.get('refuted', 0):,} had a claim "
         f"refuted and {statuses.get('error', 0):,} ended in an error.",
         "Times compare these implementations, not their authors' code.",
+        *timing_marks(runs),
     ]
     if view.manifest.experiment.repeats == 1:
         sentences.append(

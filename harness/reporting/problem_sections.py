@@ -16,6 +16,8 @@ from harness.reporting.ranking import ended_by_itself
 from harness.results import statistics
 from harness.results.identifiers import problem_id
 
+_MARKS = {"cold": "cold", "started processes": "started_processes"}
+
 
 def _status(runs: pd.DataFrame) -> Cell:
     text = numbers.tally(runs["status"])
@@ -37,7 +39,8 @@ def _time(runs: pd.DataFrame) -> Cell:
     cell = spread(statistics.quartiles(seconds), numbers.duration)
     if cell.text == numbers.MISSING:
         return cell._replace(note=f"stopped at {numbers.duration(runs['seconds'].median())}")
-    return cell
+    marks = [word for word, column in _MARKS.items() if runs[column].any()]
+    return cell._replace(note=", ".join(filter(None, [cell.note, *marks])))
 
 
 def family_table(family: Family) -> Table:

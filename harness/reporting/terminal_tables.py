@@ -6,6 +6,7 @@ import pandas as pd
 
 from harness.presentation import numbers
 from harness.presentation.terminal import aligned, printable
+from harness.reporting.timing_marks import timing_marks
 
 MAX_ROWS, MAX_FAILURES = 60, 20
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -35,7 +36,7 @@ def runs_table(runs: pd.DataFrame) -> str:
         lines.append(printable(f"{run.status}: {run.algorithm} on {run.problem}: {run.message}"))
     if len(failed) > MAX_FAILURES:
         lines.append(f"and {len(failed) - MAX_FAILURES} more in runs.csv")
-    return "\n".join(lines)
+    return "\n".join([*lines, *map(printable, timing_marks(runs))])
 
 
 def comparison_table(table: pd.DataFrame) -> str:

@@ -14,11 +14,19 @@ from algorithms.running.driver import Status
 from harness.files.csv_writing import from_cell
 from harness.files.output_folder import MANIFEST, RESULTS, read_manifest
 from harness.files.typed_json import from_json
-from harness.results.records import RUN_COLUMNS, RUN_TEXT_COLUMNS, TRACE_COLUMNS, Manifest
+from harness.results.records import (
+    FIRST_RUN_COLUMNS,
+    RUN_COLUMNS,
+    RUN_TEXT_COLUMNS,
+    TRACE_COLUMNS,
+    Manifest,
+)
 from harness.results.run_files import RunFiles, runs_csv
 from problems import InputError, Measure
 
 _TEXT_COLUMNS = (*RUN_TEXT_COLUMNS, "kind")
+_LATER_COLUMNS = RUN_COLUMNS[len(FIRST_RUN_COLUMNS) :]
+_MARKS = ("cold", "started_processes")
 
 # From pandas 3.1 on, floats round-trip by default and the option is deprecated.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -40,16 +48,21 @@ def _parse_table(text: str, columns: Sequence[str]) -> pd.DataFrame:
         raise ValueError("its last line is cut short")
     table = pd.read_csv(
         io.StringIO(text),
-        dtype=dict.fromkeys(_TEXT_COLUMNS, str),
+        dtype={column: str for column in _TEXT_COLUMNS if column in columns},
         keep_default_na=False,
         na_values=[""],
         **_EXACT_FLOATS,
     )
+    table.columns = table.columns.map(from_cell)
     for column in columns:
+        if column not in table and column in _LATER_COLUMNS:
+            table[column] = "" if column in _TEXT_COLUMNS else float("nan")
         if column not in table:
             raise ValueError(f"it has no column {column}")
         if column in _TEXT_COLUMNS:
             table[column] = table[column].fillna("").map(from_cell)
+        elif column in _MARKS:
+            table[column] = table[column].astype(str).str.lower() == "true"
         elif len(table) and not pd.api.types.is_numeric_dtype(table[column]):
             raise ValueError(f"it has text in column {column}")
     return table
@@ -88,6 +101,11 @@ class Results:
         except ValueError as fault:
             raise damaged(path, fault) from fault
         return Measure(atoms[:, :-1], atoms[:, -1])
+
+    def log(self, run_id: str) -> str:
+        """What one run printed, with the traceback of its failure."""
+        path = RunFiles(self.folder).path("logs", run_id)
+        return path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
 
     @property
     def traces(self) -> pd.DataFrame:

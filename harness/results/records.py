@@ -6,6 +6,7 @@ from typing import Literal
 
 from algorithms.running.driver import Ending, Progress, Status
 from harness.results.identifiers import run_id
+from problems import Measure
 
 PICTURED_FAMILIES = 24  # so many families of seeds get a portrait, and figures in the report
 
@@ -117,14 +118,33 @@ class RunRow:
     weight_error: float | None = None
     jaccard: float | None = None
     definition: str | None = None
+    prepare_seconds: float | None = None
+    cold: bool | None = None
+    started_processes: bool | None = None
+    host: str | None = None
+    versions: str | None = None
 
 
 RUN_COLUMNS = tuple(field.name for field in fields(RunRow))
+FIRST_RUN_COLUMNS = RUN_COLUMNS[: RUN_COLUMNS.index("prepare_seconds")]  # in every folder
 RUN_TEXT_COLUMNS = (
     *("run_id", "problem", "algorithm", "status", "certificate", "message", "ending"),
-    "definition",
+    *("definition", "host", "versions"),
 )
-TRACE_COLUMNS = (*Progress._fields[:4], "residual", *Progress._fields[4:])
+TRACE_COLUMNS = (*Progress._fields[:4], "residual", *Progress._fields[4:-1])  # then the extras
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    """All that is kept of a run. `worker` is the address of the Dask worker that made it."""
+
+    fingerprint: str
+    row: RunRow
+    trace: list[Progress]
+    solution: Measure | None
+    snapshot: "DualPicture | None"
+    log: str
+    worker: str | None = None
 
 
 @dataclass(frozen=True)
@@ -134,6 +154,7 @@ class StoredRun:
     fingerprint: str
     sizes: dict[str, int]
     row: RunRow
+    worker: str | None = None
 
 
 @dataclass(frozen=True)

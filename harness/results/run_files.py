@@ -7,7 +7,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from algorithms.running.driver import Progress
 from harness.files.csv_writing import to_csv
 from harness.files.output_folder import read_json, write_atomically
 from harness.files.typed_json import from_json, to_json
@@ -16,15 +15,21 @@ from harness.results.records import (
     RUN_COLUMNS,
     TRACE_COLUMNS,
     DualPicture,
+    FinishedRun,
     Portrait,
     Reference,
-    RunRow,
     StoredRun,
 )
 from problems import Measure
 
 T = TypeVar("T")
-_RUN_FILES = {"records": ".json", "traces": ".csv", "solutions": ".csv", "snapshots": ".json"}
+_RUN_FILES = {
+    "records": ".json",
+    "traces": ".csv",
+    "solutions": ".csv",
+    "snapshots": ".json",
+    "logs": ".log",
+}
 
 
 class RunFiles:
@@ -73,28 +78,28 @@ class RunFiles:
             write_atomically(self.path("portraits", key), to_json(portrait))
         write_atomically(self.path("references", key), to_json(reference))
 
-    def save_run(
-        self,
-        fingerprint: str,
-        row: RunRow,
-        trace: list[Progress],
-        solution: Measure | None,
-        snapshot: DualPicture | None,
-    ) -> None:
+    def save_run(self, run: FinishedRun) -> None:
         """The record goes last: a run exists once its record does."""
+        row, solution = run.row, run.solution
         reference = self.reference(row.problem) or Reference()
         optimum = reference.objective if reference.certified else np.nan
         if solution is None:
             solution = Measure.zero(reference.dimension)
         axes = [f"x{axis + 1}" for axis in range(solution.points.shape[1])]
         atoms = np.column_stack([solution.points, solution.weights]).tolist()
-        steps = ([*step[:4], step.objective - optimum, *step[4:]] for step in trace)
+        extras = list(dict.fromkeys(name for step in run.trace for name in step.extras))
+        steps = (
+            [*step[:4], step.objective - optimum, *step[4:-1], *map(step.extras.get, extras)]
+            for step in run.trace
+        )
         files = {
-            "traces": to_csv(TRACE_COLUMNS, steps),
+            "traces": to_csv([*TRACE_COLUMNS, *extras], steps),
             "solutions": to_csv([*axes, "weight"], atoms),
         }
-        if snapshot:
-            files["snapshots"] = to_json(snapshot)
+        if run.snapshot:
+            files["snapshots"] = to_json(run.snapshot)
+        if run.log:
+            files["logs"] = run.log
         self.forget_run(row.run_id)
         sizes = {
             part: write_atomically(self.path(part, row.run_id), text)
@@ -102,7 +107,7 @@ class RunFiles:
         }
         if reference.certified and row.objective is not None:
             row = replace(row, residual=row.objective - optimum)
-        record = StoredRun(fingerprint, sizes, row)
+        record = StoredRun(run.fingerprint, sizes, row, run.worker)
         write_atomically(self.path("records", row.run_id), to_json(record))
 
     def forget_run(self, run_id: str) -> None:

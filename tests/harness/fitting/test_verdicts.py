@@ -1,7 +1,8 @@
 """Each way in which a fit can mislead gets its warning, with advice that helps."""
 
+import re
+
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import ndimage
 from scipy.signal import lfilter
@@ -124,7 +125,7 @@ def test_it_is_doubtful_and_its_advice_cures_it(case):
     model, y, options, warning, cure = CASES[case]
     table = harness.fit(model, y, **options)
     assert table.verdict == "doubtful"
-    assert pd.Series(table.warnings).str.contains(warning).any(), table.warnings
+    assert any(re.search(warning, text) for text in table.warnings), table.warnings
     if cure is not None:
         assert harness.fit(model, y, **cure).warnings == []
 
