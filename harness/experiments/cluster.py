@@ -61,6 +61,7 @@ class DaskBackend(contextlib.ExitStack):
     def _connect(self, jobs: int) -> None:
         try:
             from distributed import Client, LocalCluster
+            from distributed.comm import get_address_host_port
         except ImportError as error:
             raise InputError("the dask back end needs the extra: pip install '.[dask]'") from error
         # Whatever Dask would log or warn of is told in one line here.
@@ -82,6 +83,8 @@ class DaskBackend(contextlib.ExitStack):
             )
         )
         try:
+            if self._scheduler:  # a client with a malformed address hangs in its own clean-up
+                get_address_host_port(self._scheduler)
             self._client: Any = Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(

@@ -181,6 +181,12 @@ def test_ctrl_c_stops_the_runs_on_the_cluster_and_a_lost_scheduler_is_one_line(c
     assert "lost the Dask scheduler" in lines[0]
 
 
+def test_a_malformed_address_is_one_line(tmp_path):
+    far = ("--backend", "dask", "--scheduler", "127.0.0.1", "--out", tmp_path)
+    status, (line,) = ending(start("run", *far))
+    assert (status, "missing port" in line) == (2, True)
+
+
 def test_without_a_scheduler_a_local_cluster_is_started(tmp_path):
     arguments = ("--problems", "heat", "--algorithms", "auto", "--no-report", "--out", tmp_path)
     assert ending(start("run", *arguments, "--backend", "dask")) == (0, [])
