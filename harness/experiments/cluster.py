@@ -61,7 +61,7 @@ class DaskBackend(contextlib.ExitStack):
     def _connect(self, jobs: int) -> None:
         try:
             from distributed import Client, LocalCluster
-            from distributed.comm import get_address_host_port
+            from distributed.comm.addressing import get_address_host_port
         except ImportError as error:
             raise InputError("the dask back end needs the extra: pip install '.[dask]'") from error
         # Whatever Dask would log or warn of is told in one line here.
