@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 BASE ?= HEAD~1
 NEW ?= HEAD
 FACTOR ?= 2
+# Forking is ten times quicker, but on macOS it may crash after BLAS.
+LAUNCH := --launch-method $(if $(filter Linux,$(shell uname -s)),forkserver,spawn)
 
 .PHONY: run test lint bench bench-counts bench-times bench-quick bench-site targets calibration published
 
@@ -22,13 +24,13 @@ bench: bench-counts bench-times
 
 # Counts are exact, and times are not: each gets its own threshold.
 bench-counts: $(VENV)/asv-machine
-	$(BIN)/asv continuous --factor 1.1 --bench 'track_.*$(ONLY)' $(BASE) $(NEW)
+	$(BIN)/asv continuous $(LAUNCH) --factor 1.1 --bench 'track_.*$(ONLY)' $(BASE) $(NEW)
 
 bench-times: $(VENV)/asv-machine
-	$(BIN)/asv continuous --factor $(FACTOR) --interleave-rounds --bench '(time|peakmem)_.*$(ONLY)' $(BASE) $(NEW)
+	$(BIN)/asv continuous $(LAUNCH) --factor $(FACTOR) --interleave-rounds --bench '(time|peakmem)_.*$(ONLY)' $(BASE) $(NEW)
 
 bench-quick: $(VENV)/asv-machine
-	OPENBLAS_NUM_THREADS=1 $(BIN)/asv run --python=same --quick --dry-run --show-stderr $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/asv run $(LAUNCH) --python=same --quick --dry-run --show-stderr $(ARGS)
 
 bench-site: $(VENV)/asv-machine
 	$(BIN)/asv publish
