@@ -41,7 +41,7 @@ def main() -> None:
     # Both run before anything is copied, so that both record a clean commit.
     experiments = [
         harness.run("reproduction", jobs=1, fresh=True, report=False),
-        harness.run("standard", repeats=3, fresh=True, report=False),
+        harness.run("standard", repeats=2, fresh=True, report=False),
     ]
     PUBLISHED.mkdir(exist_ok=True)
     draw_problem()
