@@ -36,18 +36,29 @@ def mesh(axes: Axes) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+def symmetric_cofactors(matrices: Array) -> Array:
+    """(3, 3, n), of symmetric matrices (n, 3, 3)."""
+    (a, b, c), (_, d, e), (_, _, f) = matrices.transpose(1, 2, 0)
+    xy, xz, yz = c * e - b * f, b * e - c * d, b * c - a * e
+    return np.array([[d * f - e * e, xy, xz], [xy, a * f - c * c, yz], [xz, yz, a * d - b * b]])
+
+
 def solve_each(matrices: Array, vectors: Array) -> Array:
     """Solve n small symmetric systems (n, d, d), (n, d); a singular one gives zero."""
     dimension = vectors.shape[1]
-    if dimension > 2:
+    if dimension > 3:
         singular = np.linalg.det(matrices) == 0
         regular = np.where(singular[:, None, None], np.eye(dimension), matrices)
         solutions = np.linalg.solve(regular, vectors[:, :, None])[:, :, 0]
         return np.where(singular[:, None], 0.0, solutions)
+    # Cramer's rule: LAPACK's cost for each matrix would dominate a large batch.
     if dimension == 1:
         determinants, numerators = matrices[:, 0, 0], vectors.T
+    elif dimension == 3:
+        cofactors = symmetric_cofactors(matrices)
+        determinants = np.einsum("in,ni->n", cofactors[0], matrices[:, 0])
+        numerators = np.einsum("ijn,nj->in", cofactors, vectors)
     else:
-        # Cramer's rule: LAPACK's cost for each matrix would dominate a large batch.
         a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
         x, y = vectors.T
         determinants, numerators = a * c - b * b, np.array([c * x - b * y, a * y - b * x])

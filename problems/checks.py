@@ -58,11 +58,18 @@ def require_fits(what: str, entries: float) -> None:
         )
 
 
+def is_complex(values: ArrayLike) -> bool:
+    try:
+        return bool(np.iscomplexobj(values))
+    except ValueError:  # ragged, which `real_array` will say
+        return False
+
+
 def real_array(name: str, values: ArrayLike) -> Array:
     """A copy of `values` as real numbers."""
     try:
         if np.iscomplexobj(values):
-            raise TypeError("stack the real and imaginary parts")
+            raise TypeError("these are complex")
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers: {error}") from error

@@ -3,20 +3,39 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.arrays import TINY, Array
-from problems.checks import InputError, finite_array, require_fits, require_positive
+from problems.checks import InputError, finite_array, is_complex, require_fits, require_positive
 from problems.constants import Constants
 from problems.domain import MAX_GRID_DIMENSION, Domain
-from problems.kernels.base import FunctionKernel, Kernel
+from problems.kernels.base import FunctionKernel, Kernel, Stacked
 from problems.loss import Loss, SquaredLoss
 from problems.measure import Measure
 from problems.premises import least_prediction, require_sound_loss
 
 RELATIVE_TOLERANCE = 1e-12
+
+
+def _real_data(data: ArrayLike, kernel: Kernel) -> Array:
+    given: Any = np.ravel(data) if is_complex(data) else finite_array("data", data).ravel()
+    count = kernel.size // 2 if isinstance(kernel, Stacked) else kernel.size
+    if len(given) == kernel.size and not np.iscomplexobj(given):  # stacked already, if need be
+        return finite_array("data", given)
+    if len(given) != count:
+        raise InputError(f"the kernel gives {count} values but data has {len(given)}")
+    real, imaginary = finite_array("data", given.real), finite_array("data", given.imag)
+    if isinstance(kernel, Stacked):
+        return np.concatenate([real, imaginary])
+    if imaginary.any():
+        raise InputError(
+            "the data are complex but the kernel is real, so no measure can fit their imaginary "
+            "parts; for complex amplitudes, multiply the kernel by exp(1j * phase) on a new axis"
+        )
+    return real
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -26,6 +45,7 @@ class Problem:
     `kernel` is a Kernel or a function from points (n, d) to values (n, m). `domain` is a Domain or
     a (lower, upper) pair for each axis. `tolerance` is the gap at which the problem counts as
     solved when no other is given, by default 1e-12 J(0). `truth` generated the data, if known.
+    A complex kernel and its data are held as their real parts, followed by their imaginary parts.
     """
 
     kernel: Kernel
@@ -40,7 +60,7 @@ class Problem:
 
     def __init__(
         self,
-        kernel: Kernel | Callable[[Array], Array],
+        kernel: Kernel | Callable[[Array], ArrayLike],
         domain: Domain | ArrayLike,
         data: ArrayLike,
         alpha: float,
@@ -61,10 +81,8 @@ class Problem:
         if domain.dimension <= MAX_GRID_DIMENSION:
             nodes = float(np.prod(2 * domain.width / kernel.length_scale))
             require_fits(f"a grid of {nodes:,.0f} nodes, which the kernel needs,", 4 * nodes)
-        observed = finite_array("data", data).ravel()
+        observed = _real_data(data, kernel)
         observed.flags.writeable = False
-        if len(observed) != kernel.size:
-            raise InputError(f"the kernel gives {kernel.size} values but data has {len(observed)}")
         loss, zero = loss or SquaredLoss(), np.zeros(kernel.size)
         floor = least_prediction(kernel, loss, nonnegative)
         if isinstance(loss, Loss):

@@ -1,11 +1,13 @@
 """A cost that does not depend on the machine."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from problems import Kernel
 from problems.arrays import Array, Axes
 from problems.kernels.base import Columns, Scanner
+from problems.kernels.prover import Prover
 
 
 class CountingKernel(Kernel):
@@ -62,3 +64,16 @@ class CountingKernel(Kernel):
         self, vector: Array, axes: Axes, half_width: Array
     ) -> Array | float | None:
         return self._kernel.third_derivative_bound(vector, axes, half_width)
+
+    def _prover(self) -> Prover:
+        prover = self._kernel._prover()
+
+        def grid_jets(vector: Array, axes: Axes) -> Array:
+            self.evaluations += math.prod(map(len, axes))
+            return prover.grid_jets(vector, axes)
+
+        def jets(vector: Array, points: Array) -> Array:
+            self.evaluations += len(points)
+            return prover.jets(vector, points)
+
+        return replace(prover, grid_jets=grid_jets, jets=jets)

@@ -117,10 +117,12 @@ def check_bound(problem: Problem) -> str | None:
         np.random.default_rng(1),
         np.minimum(0.3 * kernel.length_scale, 0.04 * problem.domain.width),
     )
+    if dimension > MAX_GRID_DIMENSION:
+        return f"no partition covers {dimension} dimensions, so certificates are sampled"
     for centre in points:
         bound = kernel.third_derivative_bound(vector, list(centre[:, None]), half)
         if bound is None:
-            return "none is given, so certificates are sampled"
+            return f"{kernel._prover().obstacle}, so certificates are sampled"
         moves = half * generator.uniform(-1, 1, (16, dimension))
         jets = kernel.adjoint(vector, np.vstack([centre, centre + moves]), True)
         hessians = split_jets(jets, dimension)[2]
@@ -129,7 +131,11 @@ def check_bound(problem: Problem) -> str | None:
             raise InputError(
                 f"the bound is {np.max(bound):.3g}, but the derivative reaches {change:.3g}"
             )
-    return None
+    if not kernel._prover().bounds:
+        return None
+    # Singularities, and the cost of a proof, show only in one.
+    note = problems.certify(problem, algorithms.solve(problem, timeout=SECONDS / 4).measure).note
+    return f"{note}, so certificates are sampled" if note else "traced, so certificates are proved"
 
 
 def check_loss(problem: Problem) -> None:

@@ -1,18 +1,22 @@
 """Branch and bound for sup |p|, on second-order Taylor models with a bounded remainder."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from problems.arrays import EPSILON, TINY, Array, jet_scaling, mesh, solve_each, split_jets
+from problems.arrays import EPSILON, TINY, Array, Axes, jet_scaling, mesh, solve_each, split_jets
 from problems.checks import not_finite, require_fits
 from problems.domain import MAX_GRID_DIMENSION
+from problems.kernels.prover import Prover
 from problems.problem import Problem
 
 MAX_CELLS = 2_000_000  # beyond the first grid
 CELLS_PER_LENGTH = 1.5
 CONTRADICTION = 1e-6  # a share of the largest |p| that no rounding explains
 SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
+FINEST_UNBOUNDED = 2.0**-10  # of a first cell; one so small that has no bound holds a singularity
+TIGHTENING = 0.8  # bounds that are made anew, and exceed this share of the old, are not worth it
 
 
 class NoProof(Exception):
@@ -49,7 +53,7 @@ def _model_maxima(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
         concave = hessians[:, 0, 0] < 0
         concave &= hessians[:, 0, 0] * hessians[:, 1, 1] > hessians[:, 0, 1] ** 2
         if dimension == 3:
-            concave &= np.linalg.det(hessians) < 0
+            concave[concave] = np.linalg.det(hessians[concave]) < 0
         moves = np.where(concave[:, None], np.clip(solve_each(hessians, -gradients), -1, 1), moves)
     turns = np.einsum("nij,nj->ni", hessians, moves)
     reached = values + np.einsum("ni,ni->n", moves, gradients + 0.5 * turns)
@@ -86,6 +90,28 @@ def first_cells(problem: Problem) -> tuple[list[Array], Array]:
     return [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)], half
 
 
+def first_remainders(prover: Prover, residual: Array, axes: Axes, half: Array) -> Array:
+    """How far p may be from its Taylor model in each cell of a grid, or else NoProof."""
+    count = math.prod(map(len, axes))
+    if count > prover.max_cells:
+        raise NoProof(_over_budget(prover))
+    third = prover.grid_bounds(residual, axes, half)
+    if third is None:
+        raise NoProof(prover.obstacle)
+    remainders = np.broadcast_to(np.ravel(third) / 6, count)
+    if not (is_bound := (remainders >= 0) & ((remainders < np.inf) | bool(prover.bounds))).all():
+        cell = is_bound.argmin()
+        raise NoProof(
+            f"the third-derivative bound is {6 * remainders[cell]:g} "
+            f"round {mesh(axes)[cell].tolist()}"
+        )
+    return remainders
+
+
+def _over_budget(prover: Prover) -> str:
+    return f"a proof would take over the {prover.max_cells:,.0f} cells that its budget allows"
+
+
 def bound_supremum(
     problem: Problem, residual: Array, precision: float, floor: float = 0.0, enough: float = np.inf
 ) -> Supremum:
@@ -98,29 +124,22 @@ def bound_supremum(
     dimension = domain.dimension
     if dimension > MAX_GRID_DIMENSION:
         raise NoProof(f"no partition covers {dimension} dimensions")
-    axes, half = first_cells(problem)
-    third = kernel.third_derivative_bound(residual, axes, half)
-    if third is None:
-        raise NoProof("the kernel gives no third-derivative bound")
-    centres, jets = mesh(axes), kernel.grid_jets(residual, axes)
-    remainders = np.broadcast_to(np.ravel(third) / 6, len(centres))
-    if not (is_bound := (remainders >= 0) & (remainders < np.inf)).all():
-        cell = is_bound.argmin()
-        raise NoProof(
-            f"the third-derivative bound is {6 * remainders[cell]:g} round {centres[cell].tolist()}"
-        )
+    prover, (axes, half) = kernel._prover(), first_cells(problem)
+    remainders = first_remainders(prover, residual, axes, half)
+    centres, jets = mesh(axes), prover.grid_jets(residual, axes)
     ceilings: Array | float = np.inf  # what each cell's parent allowed
     allowance = CONTRADICTION * np.abs(jets[:, 0]).max()
     best, point, bound, cells = -np.inf, centres[0], -np.inf, len(centres)
-    limit = cells + MAX_CELLS
+    limit, shrink, tightening = min(cells + MAX_CELLS, prover.max_cells), 1.0, True
 
     while True:
         jets = jets * jet_scaling(half)
         # First-order reasoning settles most cells, at a fraction of the cost of the models.
         heights = problem.height(jets[:, 0])
-        crude = heights + np.abs(jets[:, 1:]).sum(axis=1) + remainders
+        crude = heights + np.abs(jets[:, 1:]).sum(axis=1)
         if not np.isfinite(crude).all():  # every comparison would drop that cell
             raise NoProof(not_finite(centres[np.isfinite(crude).argmin()]))
+        crude += remainders
         if (broken := heights > ceilings + allowance).any():
             raise NoProof(
                 f"p at {centres[broken.argmax()].tolist()} contradicts the kernel's derivatives "
@@ -131,9 +150,17 @@ def bound_supremum(
         centres, jets, remainders = centres[near], jets[near], remainders[near]
 
         upper, moves, reached = _height_models(problem, jets)
-        upper, reached = upper + remainders, reached - remainders
         if not np.isfinite(upper + reached).all():
             raise NoProof("the Taylor models of p overflow")
+        if prover.bounds and shrink < 1 and (tightening or remainders.max() == np.inf):
+            loose = upper + remainders > max(best, floor)
+            anew = prover.bounds(residual, centres[loose], half) / 6
+            tightening = bool(anew.sum() < TIGHTENING * remainders[loose].sum())
+            remainders[loose] = np.minimum(anew, remainders[loose])
+        if shrink < FINEST_UNBOUNDED and remainders.max() == np.inf:
+            place = np.round(centres[remainders.argmax()], 6).tolist()
+            raise NoProof(f"the kernel's third derivative has no bound near {place}")
+        upper, reached = upper + remainders, reached - remainders
         top = reached.argmax()
         if reached[top] > best:
             best, point = reached[top], centres[top] + moves[top] * half
@@ -148,12 +175,14 @@ def bound_supremum(
             if not np.isfinite(dual):
                 raise NoProof(not_finite(point[0]))
             obstacle = f"the proof was not finished after {cells:,} cells" if count else ""
+            if count and limit == prover.max_cells:
+                obstacle = _over_budget(prover)
             return Supremum(point[0], dual, float(max(bound, best)), obstacle, cells)
 
-        half = half / parts
+        half, shrink = half / parts, shrink / parts
         offsets = mesh([np.arange(1.0 - parts, parts, 2)] * dimension) * half
         centres = (centres[undecided, None] + offsets).reshape(-1, dimension)
         remainders = np.repeat(remainders[undecided] / parts**3, len(offsets))
         ceilings = np.repeat(upper[undecided], len(offsets))
-        jets = kernel.exact_adjoint(residual, centres, True)
+        jets = prover.jets(residual, centres)
         cells += len(centres)

@@ -5,9 +5,14 @@ from problems.checks import InputError
 from problems.instances.deconvolution import deconvolution, robust
 from problems.instances.fourier import fourier
 from problems.instances.laplace import laplace
+from problems.instances.mixture import mixture
 from problems.instances.network import network
 from problems.instances.paper import heat, heat_random, signal
+from problems.instances.poisson import poisson
 from problems.instances.smlm import smlm
+from problems.instances.smlm3d import smlm3d
+from problems.instances.spectrum import spectrum
+from problems.instances.widths import widths
 from problems.problem import Problem
 from problems.specification import parse
 
@@ -23,6 +28,11 @@ CATALOGUE = Catalogue(
         "smlm": smlm,
         "robust": robust,
         "network": network,
+        "smlm3d": smlm3d,
+        "poisson": poisson,
+        "mixture": mixture,
+        "widths": widths,
+        "spectrum": spectrum,
     },
 )
 

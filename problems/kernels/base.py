@@ -3,19 +3,23 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
-from problems.checks import InputError, require_double, require_fits, single_precision
-from problems.domain import Domain
+from problems.checks import MAX_ENTRIES, InputError, require_double, single_precision
+from problems.domain import MAX_GRID_DIMENSION, Domain
 from problems.kernels.differences import estimate_length_scale, is_staircase, numerical_jets
 from problems.kernels.gram import DenseGram, Gram
+from problems.kernels.prover import Prover
+from problems.kernels.tracing.trace import Formula, Trace, trace_of
 from problems.loss import Curvature
 
 Scanner = Callable[[Array], Array]
 BATCH_ENTRIES = 2**20  # batches of this many numbers bound the memory that an operation takes
+LONG_TRACE = 150  # operations; the steps of a longer trace cost more than finite differences
 
 
 class Columns(Protocol):
@@ -58,20 +62,34 @@ class Kernel(ABC):
     """A map from points in d dimensions to m observations. Only `values` must be written.
 
     `length_scale` (d,) is the distance over which the kernel changes, such as a Gaussian's sigma.
-    It sets grids and step limits, and is estimated unless the kernel sets it.
+    It sets grids and step limits, and is estimated unless the kernel sets it. Derivatives and their
+    bounds come from tracing `values`, unless they are written too.
     """
 
     size: int
     length_scale: Array
     domain: Domain
+    _tracing: Trace | str = "the kernel gives no third-derivative bound"  # or why there is none
+    _traces_jets = False
 
     @abstractmethod
     def values(self, points: Array) -> Array:
         """The kernel (n, m) at points (n, d)."""
 
     def jets(self, points: Array) -> Array:
-        """Values, gradients and Hessians (n, 1 + d + d*d, m); numerical unless overridden."""
-        return numerical_jets(self.values, points, self.domain, self.length_scale)
+        """Values, gradients and Hessians (n, 1 + d + d*d, m): traced, or else numerical."""
+        if not (self._traces_jets and isinstance(self._tracing, Trace)):
+            return numerical_jets(self.values, points, self.domain, self.length_scale)
+        with np.errstate(all="ignore"):
+            jets = self._tracing.jets(points)
+            is_finite = np.isfinite(jets.sum())
+        jets[:, 0] = self.values(points)  # a trace may round them otherwise
+        if not is_finite:  # as at the tip of a root, where differences still give a direction
+            broken = ~np.isfinite(jets).all(axis=(1, 2))
+            jets[broken] = numerical_jets(
+                self.values, points[broken], self.domain, self.length_scale
+            )
+        return jets
 
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
         if not len(points):  # users' functions need not handle an empty batch
@@ -106,8 +124,9 @@ class Kernel(ABC):
         """A function from a vector to K* vector on a tensor grid. It owns any cache."""
         shape = [len(axis) for axis in axes]
         nodes = mesh(axes)
-        require_fits(f"a scan of {len(nodes)} nodes by {self.size} values", len(nodes) * self.size)
-        matrix = self.values(nodes)
+        if len(nodes) * self.size > MAX_ENTRIES:  # too large to keep
+            return lambda vector: self.adjoint(vector, nodes).reshape(shape)
+        matrix = self._values_in_batches(nodes)
         return lambda vector: matrix.dot(vector).reshape(shape)
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
@@ -120,33 +139,83 @@ class Kernel(ABC):
         """For each cell centred on a grid node, a bound on |D^3 (K* vector)(x)[h, h, h]|.
 
         It must hold for every x in the cell and every |h| <= half_width. One number may stand for
-        all cells. None, the default, means that certificates are sampled and not proved.
+        all cells. The default is traced, or else None: certificates are then sampled, not proved.
         If `grid_jets` approximates, the bound must also cover six times its error in a cell.
         """
-        return None
+        if isinstance(self._tracing, str):
+            return None
+        with np.errstate(all="ignore"):
+            return self._tracing.bounds(vector, mesh(axes), half_width)
+
+    def _prover(self) -> Prover:
+        prover = Prover(
+            self.grid_jets,
+            self.third_derivative_bound,
+            lambda vector, points: self.exact_adjoint(vector, points, True),
+        )
+        if isinstance(self._tracing, str):
+            return replace(prover, obstacle=self._tracing)
+        if not _overrides(self, "third_derivative_bound"):
+            return Prover.of(self._tracing)
+        if _overrides(self, "jets") or self._traces_jets:
+            return prover
+        return replace(
+            Prover.of(self._tracing), grid_bounds=self.third_derivative_bound, bounds=None
+        )
 
     def on(self, domain: Domain) -> "Kernel":
-        """A copy that knows its domain, size and length scale."""
+        """A real copy that knows its domain, size and length scale, and is traced if need be."""
         kernel = copy.copy(self)
         kernel.domain = domain
-        if not (hasattr(self, "size") and hasattr(self, "length_scale")):
-            probes = domain.sample(67, np.random.default_rng(0))
-            values = np.asarray(self.values(probes))
-            if values.ndim != 2 or len(values) != len(probes):
-                raise InputError(
-                    "a kernel must map points (n, d) to values (n, m), "
-                    f"but it maps {probes.shape} to {values.shape}"
-                )
-            if np.iscomplexobj(values) or not np.isfinite(values).all():
-                raise InputError("the kernel's values must be finite and real on the whole domain")
+        is_sized = hasattr(self, "size") and hasattr(self, "length_scale")
+        is_new = not hasattr(self, "domain")
+        generator = np.random.default_rng(0)
+        probes = probe_points(kernel)[:1] if is_sized else domain.sample(67, generator)
+        values = np.asarray(kernel.values(probes))
+        if values.ndim != 2 or len(values) != len(probes):
+            raise InputError(
+                "a kernel must map points (n, d) to values (n, m), "
+                f"but it maps {probes.shape} to {values.shape}"
+            )
+        if np.iscomplexobj(values):
+            return Stacked(kernel).on(domain)
+        if not is_sized:
+            if not np.isfinite(values).all():
+                raise InputError("the kernel's values must be finite on the whole domain")
             require_double("the kernel", values)
             kernel.size = values.shape[1]
             if not hasattr(self, "length_scale"):
-                kernel.length_scale = estimate_length_scale(self.values, probes, domain)
+                kernel.length_scale = estimate_length_scale(kernel.values, probes, domain)
         kernel.length_scale = np.minimum(kernel.length_scale, domain.width)
-        if not hasattr(self, "domain"):
+        if is_new:
             _require_precise(kernel)
+        kernel._find_trace()
         return kernel
+
+    @property
+    def _traceable(self) -> Formula:
+        """`values`, in the form that is traced."""
+        return self.values
+
+    def _find_trace(self) -> None:
+        needs_bound = self.domain.dimension <= MAX_GRID_DIMENSION
+        needs_bound &= not _overrides(self, "third_derivative_bound")
+        if needs_bound or not _overrides(self, "jets"):
+            probes = probe_points(self, at_least=3)
+            self._tracing = trace_of(
+                self._traceable, probes, self.values(probes), self.length_scale
+            )
+            self._traces_jets = (
+                isinstance(self._tracing, Trace) and self._tracing.operations <= LONG_TRACE
+            )
+
+    def _values_in_batches(self, points: Array) -> Array:
+        if len(points) * self.size <= BATCH_ENTRIES // 8:
+            return self.values(points)
+        values = np.empty((len(points), self.size))
+        for batch in self._batches(len(points), 16):
+            values[batch] = self.values(points[batch])
+        return values
 
     @property
     def _entries_per_point(self) -> int:
@@ -160,9 +229,13 @@ class Kernel(ABC):
         return self.columns(points, derivatives).adjoint(vector)
 
 
-def probe_points(kernel: Kernel) -> Array:
+def _overrides(kernel: Kernel, method: str) -> bool:
+    return getattr(getattr(kernel, method), "__func__", None) is not vars(Kernel)[method]
+
+
+def probe_points(kernel: Kernel, at_least: int = 1) -> Array:
     """A few points well inside the domain; the fewer, the larger the kernel."""
-    domain, count = kernel.domain, min(max(2**16 // kernel.size, 1), 16)
+    domain, count = kernel.domain, min(max(2**16 // kernel.size, at_least), 16)
     shares = np.random.default_rng(0).uniform(0.05, 0.95, (count, domain.dimension))
     return domain.lower + domain.width * shares
 
@@ -179,8 +252,33 @@ def _require_precise(kernel: Kernel) -> None:
 class FunctionKernel(Kernel):
     """A plain function from points (n, d) to values (n, m)."""
 
-    def __init__(self, function: Callable[[Array], Array]) -> None:
+    def __init__(self, function: Formula) -> None:
         self._function = function
 
     def values(self, points: Array) -> Array:
         return np.asarray(self._function(points))
+
+    @property
+    def _traceable(self) -> Formula:
+        return self._function
+
+    def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
+        if derivatives and self._traces_jets and isinstance(self._tracing, Trace):
+            with np.errstate(all="ignore"):
+                jets = self._tracing.adjoint(vector, points)
+                if np.isfinite(jets.sum()):
+                    return jets
+        return super()._adjoint_batch(vector, points, derivatives)
+
+
+class Stacked(FunctionKernel):
+    """A complex kernel as a real one: its real parts, and then its imaginary parts."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__(kernel._traceable)
+        if hasattr(kernel, "length_scale"):
+            self.length_scale = kernel.length_scale
+
+    def values(self, points: Array) -> Array:
+        values = super().values(points)
+        return np.concatenate([values.real, values.imag], axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 from problems.arrays import Array
 from problems.kernels.base import Columns, DenseColumns, Kernel
 from problems.kernels.gram import Gram
+from problems.kernels.tracing.trace import Formula
 from problems.loss import Curvature
 
 
@@ -29,6 +30,14 @@ class SoftplusNeuron(Kernel):
         bends = slopes * (1 - slopes)
         parts = [self.values(points)[:, None], slopes * self.inputs.T, bends * self.squares.T]
         return np.concatenate(parts, axis=1)
+
+    @property
+    def _traceable(self) -> Formula:
+        return self._smooth_values
+
+    def _smooth_values(self, points: Array) -> Array:
+        values: Array = np.logaddexp(0.0, points @ self.inputs.T)
+        return values
 
     def slopes(self, points: Array) -> Array:
         slopes: Array = 0.5 + 0.5 * np.tanh(0.5 * (points @ self.inputs.T))

@@ -1,0 +1,72 @@
+"""Deconvolution of photon counts (Lazzaretti and others, arXiv:2404.00810)."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from problems.arrays import Array
+from problems.checks import InputError, require_at_least, require_fits, require_positive
+from problems.domain import Domain
+from problems.instances.synthetic import scatter
+from problems.kernels.base import FunctionKernel
+from problems.kernels.product import Product
+from problems.loss import PoissonLoss
+from problems.measure import Measure
+from problems.problem import Problem
+
+SIGMA = 0.07
+SHRINKAGE = 0.05  # the share of its weight that the default alpha takes from a lone spike
+
+
+class _Setting(NamedTuple):
+    spikes: int
+    margin: float
+    spread: float  # of the weights, round 1
+    background: float
+    exposure: float
+
+
+SETTINGS = {1: _Setting(6, 0.0, 0.4, 0.01, 5000.0), 2: _Setting(15, 0.25, 0.5, 0.05, 10.0)}
+
+
+def _bell(pixels: Array, points: Any) -> Any:
+    return np.exp(-0.5 * ((points - pixels) / SIGMA) ** 2) / (SIGMA * math.sqrt(2 * math.pi))
+
+
+def poisson(
+    dimension: int = 1,
+    spikes: int | None = None,
+    size: int = 128,
+    exposure: float | None = None,
+    alpha: float | None = None,
+    seed: int = 0,
+) -> Problem:
+    """Nonnegative spikes under a Gaussian, from counts on `size` pixels along each axis."""
+    if dimension not in SETTINGS:
+        raise InputError(f"dimension must be 1 or 2, not {dimension}")
+    require_at_least(0, spikes=spikes, seed=seed)
+    require_at_least(4, size=size)
+    require_positive(exposure=exposure)
+    require_fits(f"a frame of {size} pixels a side", 500.0 * size**dimension)
+    setting, generator = SETTINGS[dimension], np.random.default_rng(seed)
+    count, exposure = setting.spikes if spikes is None else spikes, exposure or setting.exposure
+    if exposure > 1e12:
+        raise InputError(f"exposure must be at most 1e12, not {exposure:g}")
+    box, bell = Domain([0] * dimension, [1] * dimension), partial(_bell, np.linspace(0, 1, size))
+    kernel = (FunctionKernel(bell) if dimension == 1 else Product(bell, bell)).on(box)
+    points = scatter(
+        count, Domain(box.lower + setting.margin, box.upper - setting.margin), 0.0, generator
+    )
+    truth = Measure(points, 1 + generator.uniform(-setting.spread, setting.spread, count))
+    means = kernel.apply(points, truth.weights) + setting.background
+    return Problem(
+        kernel,
+        box,
+        generator.poisson(exposure * means) / exposure,
+        SHRINKAGE * size**dimension if alpha is None else alpha,
+        loss=PoissonLoss(setting.background),
+        nonnegative=True,
+        truth=truth,
+    )

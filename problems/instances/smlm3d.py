@@ -1,0 +1,46 @@
+"""Microscopy in depth, by astigmatism (Denoyelle, Duval, Peyre and Soubies, 2020)."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import erf
+
+from problems.arrays import Array
+from problems.checks import require_at_least, require_fits
+from problems.domain import Domain
+from problems.instances.synthetic import observe, scatter
+from problems.kernels.product import Product
+from problems.measure import Measure
+from problems.problem import Problem
+
+# Lengths are in micrometres.
+PIXEL, DEPTH, FOCAL_PLANE, SEPARATION = 0.1, 0.8, 0.4, 0.2
+WAVELENGTH, APERTURE, INDEX = 0.66, 1.49, 1.515
+WAIST = 0.42 * WAVELENGTH / APERTURE
+DEPTH_OF_FIELD = WAVELENGTH * INDEX / (2 * APERTURE**2)
+TILT, OFFSET = -0.79, 0.2
+
+
+def _profile(edges: Array, mirror: float, points: Any) -> Any:
+    """The share of a molecule's light in each pixel along one axis, from (place, depth)."""
+    defocus = (mirror * TILT * (points[:, 1:] - FOCAL_PLANE) - OFFSET) / DEPTH_OF_FIELD
+    sharpness = (1 + defocus**2) ** -0.5 / (math.sqrt(2) * WAIST)
+    return np.diff(erf((edges - points[:, :1]) * sharpness)) / 2
+
+
+def smlm3d(
+    size: int = 64, molecules: int = 10, seed: int = 0, alpha: float = 7e-4, noise: float = 1e-3
+) -> Problem:
+    """Molecules in a slab 0.8 um deep, on size x size pixels of 0.1 um; widths tell the depth."""
+    require_at_least(4, size=size)
+    require_at_least(0, molecules=molecules, seed=seed)
+    require_fits(f"a frame of {size} x {size} pixels", (1000.0 + molecules) * size**2)
+    edges, generator = PIXEL * np.arange(size + 1), np.random.default_rng(seed)
+    slab = Domain([0, 0, 0], [edges[-1], edges[-1], DEPTH])
+    kernel = Product(partial(_profile, edges, 1.0), partial(_profile, edges, -1.0)).on(slab)
+    points = scatter(molecules, slab, SEPARATION, generator)
+    truth = Measure(points, generator.uniform(1, 1.5, molecules))
+    data = observe(kernel, truth, noise, generator)
+    return Problem(kernel, slab, data, alpha, nonnegative=True, truth=truth)

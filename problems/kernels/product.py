@@ -1,0 +1,194 @@
+"""Images that are a column times a row, so that no operation needs an image for each point."""
+
+import functools
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from problems.arrays import Array, Axes, mesh
+from problems.domain import Domain
+from problems.kernels.base import Columns, DenseColumns, FunctionKernel, Kernel, Scanner
+from problems.kernels.gram import DenseGram, Gram
+from problems.kernels.prover import Prover
+from problems.kernels.tracing.trace import Formula, Trace
+from problems.loss import Curvature
+
+
+@functools.cache
+def _product_rule(dimension: int) -> Array:
+    """(jet, down, across): how the entries of the factors' jets make up those of the product's."""
+
+    def keys(axes: list[int]) -> list[tuple[int, ...]]:
+        return [key for order in range(3) for key in itertools.product(axes, repeat=order)]
+
+    shared = list(range(2, dimension))
+    whole, down, across = keys(list(range(dimension))), keys([0, *shared]), keys([1, *shared])
+    rule = np.zeros((len(whole), len(down), len(across)))
+    for row, key in enumerate(whole):
+        for sides in itertools.product((0, 1), repeat=len(key)):
+            first, second = (tuple(a for a, s in zip(key, sides) if s == side) for side in (0, 1))
+            if first in down and second in across:
+                rule[row, down.index(first), across.index(second)] += 1
+    return rule
+
+
+class FactorColumns:
+    """Atoms as their factors `down` (n, k, rows) and `across` (n, k, columns): jets, or k = 1."""
+
+    def __init__(self, down: Array, across: Array, dimension: int) -> None:
+        self._down, self._across, self._dimension = down, across, dimension
+        self._rule = _product_rule(dimension) if down.shape[1] > 1 else np.ones((1, 1, 1))
+
+    def apply(self, weights: Array) -> Array:
+        image: Array = (self._down[:, 0].T * weights).dot(self._across[:, 0])
+        return image.ravel()
+
+    def adjoint(self, vector: Array) -> Array:
+        count, entries, rows = self._down.shape
+        halves = self._down.reshape(-1, rows).dot(vector.reshape(rows, -1))
+        if entries == 1:
+            values: Array = np.vecdot(halves, self._across[:, 0])
+            return values
+        sums = halves.reshape(self._across.shape) @ self._across.mT
+        jets: Array = sums.reshape(count, entries**2).dot(self._rule.reshape(-1, entries**2).T)
+        return jets
+
+    def dense(self, entries: int | None = None) -> Array:
+        """The first `entries` of the jets (n, entries, m)."""
+        rule, (count, _, rows) = self._rule[:entries], self._down.shape
+        images = np.zeros((count, len(rule), rows, self._across.shape[2]))
+        for entry, first, second in zip(*rule.nonzero()):
+            down = rule[entry, first, second] * self._down[:, first, :, None]
+            images[:, entry] += down * self._across[:, second, None]
+        return images.reshape(count, len(rule), rows * self._across.shape[2])
+
+    def gram(self, curvature: Curvature) -> Gram:
+        rule, count = self._rule[: 1 + self._dimension], len(self._down)
+        if isinstance(curvature, np.ndarray):
+            return DenseColumns(self.dense(len(rule)), self._dimension).gram(curvature)
+        # Inner products of products are products of inner products.
+        entries, first, second = rule.nonzero()
+        down = self._down[:, first].reshape(count * len(first), -1)
+        across = self._across[:, second].reshape(len(down), -1)
+        matrix = down.dot(down.T) * across.dot(across.T)
+        if len(entries) > len(rule):  # a derivative along a shared axis has two terms
+            starts = np.flatnonzero(np.tile(np.diff(entries, prepend=-1), count))
+            matrix = np.add.reduceat(np.add.reduceat(matrix, starts, 0), starts, 1)
+        return DenseGram(matrix if curvature == 1 else curvature * matrix)
+
+
+class Product(Kernel):
+    """down(x)[i] * across(y)[j] at the point (x, y), or down(x, z)[i] * across(y, z)[j].
+
+    The factors are plain functions that can be traced. `finest` caps the length scales in x and y,
+    whose estimates overlook narrow atoms that are also faint.
+    """
+
+    def __init__(self, down: Formula, across: Formula, finest: float = np.inf) -> None:
+        self._functions, self._finest = (down, across), finest
+
+    def on(self, domain: Domain) -> Kernel:
+        placed = Product(*self._functions, self._finest)
+        placed._place(domain)
+        return placed
+
+    def _place(self, domain: Domain) -> None:
+        self._axes = [[own, *range(2, domain.dimension)] for own in (0, 1)]
+        self._factors = [
+            FunctionKernel(function).on(
+                Domain(domain.lower[axes], domain.upper[axes], domain.periodic[axes].tolist())
+            )
+            for function, axes in zip(self._functions, self._axes)
+        ]
+        traces = [factor._tracing for factor in self._factors]
+        self._traces = [trace for trace in traces if isinstance(trace, Trace)]
+        assert self._traces == traces, traces
+        self.domain, self.shape = domain, tuple(factor.size for factor in self._factors)
+        self.size = math.prod(self.shape)
+        down, across = (factor.length_scale for factor in self._factors)
+        shared = (down[1:] ** -2 + across[1:] ** -2) ** -0.5
+        self.length_scale = np.append(np.minimum([down[0], across[0]], self._finest), shared)
+
+    def _factored(self, points: Array, derivatives: bool) -> FactorColumns:
+        down, across = (
+            factor.jets(points[:, axes]) if derivatives else factor.values(points[:, axes])[:, None]
+            for factor, axes in zip(self._factors, self._axes)
+        )
+        return FactorColumns(down, across, points.shape[1])
+
+    def values(self, points: Array) -> Array:
+        return self._factored(points, False).dense()[:, 0]
+
+    def jets(self, points: Array) -> Array:
+        return self._factored(points, True).dense()
+
+    def columns(self, points: Array, derivatives: bool = False) -> Columns:
+        if not len(points):
+            return super().columns(points, derivatives)
+        return self._factored(points, derivatives)
+
+    def scanner(self, axes: Axes) -> Scanner:
+        down, across = (
+            self._layers(factor.values(mesh([axes[k] for k in own])), axes[own[0]])
+            for factor, own in zip(self._factors, self._axes)
+        )
+        shape = [len(axis) for axis in axes]
+        return lambda vector: self._on_grid(down, vector, across).reshape(shape)
+
+    def grid_jets(self, vector: Array, axes: Axes) -> Array:
+        down, across = (
+            self._layers(factor.jets(mesh([axes[k] for k in own])), axes[own[0]])
+            for factor, own in zip(self._factors, self._axes)
+        )
+        rule = _product_rule(len(axes))
+        jets = np.zeros((len(rule), math.prod(map(len, axes))))
+        for entry, first, second in zip(*rule.nonzero()):
+            term = self._on_grid(down[:, :, first], vector, across[:, :, second])
+            jets[entry] += rule[entry, first, second] * term.ravel()
+        return jets.T
+
+    def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
+        with np.errstate(all="ignore"):
+            down, across = (
+                trace.envelopes(mesh([axes[k] for k in own]), half_width[own])
+                for trace, own in zip(self._traces, self._axes)
+            )
+            terms = [
+                math.comb(3, k)
+                * self._on_grid(
+                    self._layers(down[k], axes[0]),
+                    np.abs(vector),
+                    self._layers(across[3 - k], axes[1]),
+                )
+                for k in range(4)
+            ]
+        bounds: Array = np.sum(terms, axis=0).ravel()
+        return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
+
+    def _bounds(self, vector: Array, centres: Array, half_width: Array) -> Array:
+        bounds, sizes = np.empty(len(centres)), np.abs(vector).reshape(self.shape)
+        for batch in self._batches(len(centres), 16):
+            down, across = (
+                trace.envelopes(centres[batch][:, own], half_width[own])
+                for trace, own in zip(self._traces, self._axes)
+            )
+            bounds[batch] = [1, 3, 3, 1] @ np.vecdot(down @ sizes, across[::-1])
+        return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
+
+    def _prover(self) -> Prover:
+        return replace(super()._prover(), bounds=self._bounds).by_hulls()
+
+    @property
+    def _entries_per_point(self) -> int:
+        return sum(self.shape)
+
+    @staticmethod
+    def _layers(factor: Array, own_axis: Array) -> Array:
+        """A factor on its grid, as (nodes on the shared axis, nodes on its own, ...)."""
+        return factor.reshape(len(own_axis), -1, *factor.shape[1:]).swapaxes(0, 1).copy()
+
+    def _on_grid(self, down: Array, vector: Array, across: Array) -> Array:
+        sums: Array = down @ vector.reshape(self.shape) @ across.mT
+        return sums.transpose(1, 2, 0)

@@ -1,0 +1,70 @@
+"""What a proof asks of a kernel."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from problems.arrays import Array, Axes, mesh
+from problems.kernels.tracing.trace import Trace
+
+TRACED_WORK = 4e9  # numbers that a traced proof may compute, which takes about ten seconds
+FEW_CELLS, LARGEST_HULL = 1024, 2**19
+HULL_WASTE = 12  # nodes of a fast grid that cost as much as one scattered point
+
+
+@dataclass(frozen=True)
+class Prover:
+    """Exact jets of K* vector, and bounds on its third derivative, on a grid and at any points.
+
+    Without `bounds`, a cell inherits its parent's. With them, an infinite bound only asks for
+    smaller cells. `max_cells` is what the kernel can afford, and `obstacle` says why
+    `grid_bounds` gives None, if it does.
+    """
+
+    grid_jets: Callable[[Array, Axes], Array]
+    grid_bounds: Callable[[Array, Axes, Array], Array | float | None]
+    jets: Callable[[Array, Array], Array]
+    bounds: Callable[[Array, Array, Array], Array] | None = None
+    max_cells: float = math.inf
+    obstacle: str = "the kernel gives no third-derivative bound"
+
+    @classmethod
+    def of(cls, trace: Trace) -> "Prover":
+        return cls(
+            lambda vector, axes: trace.adjoint(vector, mesh(axes)),
+            lambda vector, axes, half_width: trace.bounds(vector, mesh(axes), half_width),
+            trace.adjoint,
+            trace.bounds,
+            TRACED_WORK / trace.work,
+        )
+
+    def by_hulls(self) -> "Prover":
+        """For a kernel that is fast on grids: many cells are read off the grid that holds them."""
+        bounds = self.bounds and partial(_by_hulls, self.grid_bounds, self.bounds)
+        return replace(self, jets=partial(_by_hulls, self.grid_jets, self.jets), bounds=bounds)
+
+
+def _by_hulls(
+    on_grid: Callable[..., Any],
+    scattered: Callable[..., Array],
+    vector: Array,
+    centres: Array,
+    *rest: Array,
+) -> Array:
+    if len(centres) < FEW_CELLS:
+        return scattered(vector, centres, *rest)
+    axes, places = zip(*[np.unique(nodes, return_inverse=True) for nodes in centres.T])
+    shape = [len(axis) for axis in axes]
+    if math.prod(shape) <= min(HULL_WASTE * len(centres), LARGEST_HULL):
+        found: Array = on_grid(vector, axes, *rest)[np.ravel_multi_index(places, shape)]
+        return found
+    longest = int(np.argmax(shape))
+    low = places[longest] < shape[longest] // 2
+    parts = [_by_hulls(on_grid, scattered, vector, centres[half], *rest) for half in (low, ~low)]
+    found = np.empty((len(centres), *parts[0].shape[1:]))
+    found[low], found[~low] = parts
+    return found

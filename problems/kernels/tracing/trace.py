@@ -1,0 +1,136 @@
+"""A function that was found traceable, and the kernel operations that follow from it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from problems.arrays import Array
+from problems.kernels.tracing import numbers
+from problems.kernels.tracing.numbers import Complex, Untraceable
+from problems.kernels.tracing.series import FIRST, SECOND, THIRD, Enclosure, Jet, Series
+from problems.kernels.tracing.stand_in import with_stand_in
+from problems.kernels.tracing.terms import Key, Terms, spread
+from problems.kernels.tracing.traced_array import Traced, number_of
+
+Formula = Callable[[Any], Any]
+CACHED_ENTRIES = 2**14  # values in a batch, so that a function's temporaries stay in the cache
+AGREEMENT = 1e-9  # of the largest value; more is no rounding
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`formula` maps points (n, d) to `size` values, a complex one counting as two.
+
+    A call makes `operations` steps, and the jets and the bound at one point take `work` numbers.
+    """
+
+    formula: Formula
+    size: int
+    operations: int = 0
+    work: float = 0.0
+
+    def jets(self, points: Array) -> Array:
+        """(n, 1 + d + d*d, m)."""
+        count, dimension = points.shape
+        jets = np.zeros((count, 1 + dimension + dimension**2, self.size))
+        for batch, channels, series in self._run(points, Jet.of):
+            jets[batch, 0, channels] = series.leading
+            for key, term in series.terms.items():
+                for row in _rows(key, dimension):
+                    jets[batch, row, channels] = term
+        return jets
+
+    def adjoint(self, vector: Array, points: Array) -> Array:
+        """The jets (n, 1 + d + d*d) of K* vector."""
+        count, dimension = points.shape
+        jets = np.zeros((count, 1 + dimension + dimension**2))
+        for batch, channels, series in self._run(points, Jet.of):
+            jets[batch, 0] += series.leading @ vector[channels]
+            for key, term in series.terms.items():
+                sums = spread(term, series.shape) @ vector[channels]
+                for row in _rows(key, dimension):
+                    jets[batch, row] += sums
+        return jets
+
+    def envelopes(self, centres: Array, half_width: Array) -> Array:
+        """(4, n, m): over each cell, the largest |D^k kernel [h, ..., h]| for k = 0 to 3."""
+        envelopes = np.zeros((4, len(centres), self.size))
+        for batch, channels, series in self._run(centres, lambda c: Enclosure.of(c, half_width)):
+            envelopes[0, batch, channels] = series.leading
+            for key in (FIRST, SECOND, THIRD):
+                envelopes[len(key), batch, channels] = series.terms.get(key, 0.0)
+        return envelopes
+
+    def bounds(self, vector: Array, centres: Array, half_width: Array) -> Array:
+        """Over each cell, the largest |D^3 (K* vector) [h, h, h]|, infinite where none is known."""
+        bounds, sizes = np.zeros(len(centres)), np.abs(vector)
+        for batch, channels, series in self._run(centres, lambda c: Enclosure.of(c, half_width)):
+            third = spread(series.terms.get(THIRD, 0.0), series.shape) @ sizes[channels]
+            # A pole of the values need not show in the third derivative alone.
+            bounds[batch] += third + 0 * (series.leading @ sizes[channels])
+        return np.where(bounds < np.inf, bounds, np.inf)
+
+    def _run(
+        self, points: Array, seed: Callable[[Array], Series]
+    ) -> Iterator[tuple[slice, slice, Series]]:
+        """The result for each batch of points; a complex one gives its two halves of the values."""
+        length = max(CACHED_ENTRIES // self.size, 2 + self.operations // 16)
+        for start in range(0, len(points), length):
+            batch = slice(start, start + length)
+            seeded = seed(points[batch])
+            result = number_of(self.formula(Traced(seeded)))
+            parts = result.parts() if type(result) is Complex else (result,)
+            width = self.size // len(parts)
+            if numbers.shape_of(result) != (seeded.shape[0], width):
+                raise Untraceable("gives values of another shape when it is traced")
+            for place, part in enumerate(parts):
+                series = part if isinstance(part, Series) else seeded.constant(part)
+                yield batch, slice(place * width, (place + 1) * width), series
+
+
+def _rows(key: Key, dimension: int) -> set[int]:
+    """Where a derivative stands in a jet."""
+    if len(key) == 1:
+        return {1 + key[0]}
+    return {1 + dimension * (1 + i) + j for i, j in (key, key[::-1])}
+
+
+def _metered(kind: type[Series], sizes: list[int]) -> Any:
+    """A kind of series that notes how many numbers each of its results holds."""
+
+    def note(self: Series, heads: tuple[Array, ...], terms: Terms) -> None:
+        Series.__init__(self, heads, terms)
+        sizes.append(sum(map(np.size, (*heads, *terms.values()))))
+
+    return type(kind.__name__, (kind,), {"__init__": note})
+
+
+def _verified(trace: Trace, probes: Array, values: Array, half_width: Array) -> Trace:
+    jet_sizes: list[int] = []
+    bound_sizes: list[int] = []
+    traced, enclosure = np.empty(values.shape), _metered(Enclosure, bound_sizes)
+    whole = replace(trace, operations=16 * len(probes))  # in one batch
+    for _, channels, series in whole._run(probes, _metered(Jet, jet_sizes).of):
+        traced[:, channels] = series.leading
+    if not np.abs(traced - values).max() <= AGREEMENT * np.abs(values).max():
+        raise Untraceable("gives other values when it is traced, as if it changed a view in place")
+    list(whole._run(probes, lambda centres: enclosure.of(centres, half_width)))
+    work = (sum(jet_sizes) + sum(bound_sizes)) / len(probes)
+    return replace(trace, operations=len(jet_sizes), work=work)
+
+
+def trace_of(formula: Formula, probes: Array, values: Array, half_width: Array) -> Trace | str:
+    """The trace of a formula that has `values` at `probes`, or else why there is none."""
+    reason = ""
+    for attempt in (formula, with_stand_in(formula)):
+        try:
+            with np.errstate(all="ignore"):
+                return _verified(Trace(attempt, values.shape[1]), probes, values, half_width)
+        except Untraceable as refusal:
+            reason = f"the kernel {refusal}"
+        except Exception as error:  # any code at all may balk at a stand-in for an array
+            first_line = str(error).partition("\n")[0]
+            return reason or f"the kernel cannot be traced ({type(error).__name__}: {first_line})"
+    return reason
