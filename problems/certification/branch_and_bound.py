@@ -11,7 +11,7 @@ from problems.domain import MAX_GRID_DIMENSION
 from problems.kernels.prover import Prover
 from problems.problem import Problem
 
-MAX_CELLS = 2_000_000  # beyond the first grid
+MAX_CELLS = 2_000_000  # beyond the first grid, and in any one level
 CELLS_PER_LENGTH = 1.5
 CONTRADICTION = 1e-6  # a share of the largest |p| that no rounding explains
 SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
@@ -55,6 +55,11 @@ def _model_maxima(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
         if dimension == 3:
             concave[concave] = np.linalg.det(hessians[concave]) < 0
         moves = np.where(concave[:, None], np.clip(solve_each(hessians, -gradients), -1, 1), moves)
+        if dimension == 3:  # clipping leaves the other coordinates of a ridge far from their best
+            for axis in (0, 1, 2, 0, 1):
+                tilt = gradients[:, axis] + np.einsum("nj,nj->n", hessians[:, axis], moves)
+                step = tilt / np.maximum(-diagonal[:, axis], 0.5 * np.abs(tilt) + TINY)
+                moves[:, axis] = np.clip(moves[:, axis] + step, -1, 1)
     turns = np.einsum("nij,nj->ni", hessians, moves)
     reached = values + np.einsum("ni,ni->n", moves, gradients + 0.5 * turns)
     if dimension > 1:
@@ -93,7 +98,7 @@ def first_cells(problem: Problem) -> tuple[list[Array], Array]:
 def first_remainders(prover: Prover, residual: Array, axes: Axes, half: Array) -> Array:
     """How far p may be from its Taylor model in each cell of a grid, or else NoProof."""
     count = math.prod(map(len, axes))
-    if count > prover.max_cells:
+    if prover.max_cells and count > prover.max_cells:
         raise NoProof(_over_budget(prover))
     third = prover.grid_bounds(residual, axes, half)
     if third is None:
@@ -130,7 +135,7 @@ def bound_supremum(
     ceilings: Array | float = np.inf  # what each cell's parent allowed
     allowance = CONTRADICTION * np.abs(jets[:, 0]).max()
     best, point, bound, cells = -np.inf, centres[0], -np.inf, len(centres)
-    limit, shrink, tightening = min(cells + MAX_CELLS, prover.max_cells), 1.0, True
+    limit, shrink, tightening = prover.max_cells or cells + MAX_CELLS, 1.0, True
 
     while True:
         jets = jets * jet_scaling(half)
@@ -169,13 +174,13 @@ def bound_supremum(
         bound = max(bound, upper.max(where=~undecided, initial=-np.inf))
         count = np.count_nonzero(undecided)
         parts = next((k for k in (8, 4) if count * k**dimension <= SMALL_LEVEL), 2)
-        if not count or best >= enough or cells + count * parts**dimension > limit:
+        if not count or best >= enough or count * parts**dimension > min(limit - cells, MAX_CELLS):
             point = domain.project(point[None])
             dual = float(kernel.exact_adjoint(residual, point)[0])
             if not np.isfinite(dual):
                 raise NoProof(not_finite(point[0]))
             obstacle = f"the proof was not finished after {cells:,} cells" if count else ""
-            if count and limit == prover.max_cells:
+            if count and prover.max_cells and count * parts**dimension > limit - cells:
                 obstacle = _over_budget(prover)
             return Supremum(point[0], dual, float(max(bound, best)), obstacle, cells)
 

@@ -11,7 +11,7 @@ from problems.arrays import Array, Axes, mesh
 from problems.domain import Domain
 from problems.kernels.base import Columns, DenseColumns, FunctionKernel, Kernel, Scanner
 from problems.kernels.gram import DenseGram, Gram
-from problems.kernels.prover import Prover
+from problems.kernels.prover import MOST_CELLS, Prover
 from problems.kernels.tracing.trace import Formula, Trace
 from problems.loss import Curvature
 
@@ -178,7 +178,7 @@ class Product(Kernel):
         return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
 
     def _prover(self) -> Prover:
-        return replace(super()._prover(), bounds=self._bounds).by_hulls()
+        return replace(super()._prover(), bounds=self._bounds, max_cells=MOST_CELLS).by_hulls()
 
     @property
     def _entries_per_point(self) -> int:

@@ -12,8 +12,9 @@ from problems.arrays import Array, Axes, mesh
 from problems.kernels.tracing.trace import Trace
 
 TRACED_WORK = 4e9  # numbers that a traced proof may compute, which takes about ten seconds
-FEW_CELLS, LARGEST_HULL = 1024, 2**19
-HULL_WASTE = 12  # nodes of a fast grid that cost as much as one scattered point
+MOST_CELLS = 8e6
+FEW_CELLS, LARGEST_HULL = 256, 2**19
+HULL_WASTE = 4  # nodes of a fast grid that cost as much as one scattered point
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,15 @@ class Prover:
     """Exact jets of K* vector, and bounds on its third derivative, on a grid and at any points.
 
     Without `bounds`, a cell inherits its parent's. With them, an infinite bound only asks for
-    smaller cells. `max_cells` is what the kernel can afford, and `obstacle` says why
-    `grid_bounds` gives None, if it does.
+    smaller cells. `max_cells` is what the kernel can afford, if not the usual, and `obstacle`
+    says why `grid_bounds` gives None, if it does.
     """
 
     grid_jets: Callable[[Array, Axes], Array]
     grid_bounds: Callable[[Array, Axes, Array], Array | float | None]
     jets: Callable[[Array, Array], Array]
     bounds: Callable[[Array, Array, Array], Array] | None = None
-    max_cells: float = math.inf
+    max_cells: float | None = None
     obstacle: str = "the kernel gives no third-derivative bound"
 
     @classmethod
@@ -39,7 +40,7 @@ class Prover:
             lambda vector, axes, half_width: trace.bounds(vector, mesh(axes), half_width),
             trace.adjoint,
             trace.bounds,
-            TRACED_WORK / trace.work,
+            min(TRACED_WORK / trace.work, MOST_CELLS),
         )
 
     def by_hulls(self) -> "Prover":
@@ -62,8 +63,11 @@ def _by_hulls(
     if math.prod(shape) <= min(HULL_WASTE * len(centres), LARGEST_HULL):
         found: Array = on_grid(vector, axes, *rest)[np.ravel_multi_index(places, shape)]
         return found
-    longest = int(np.argmax(shape))
-    low = places[longest] < shape[longest] // 2
+    # Cutting at the widest gap parts the clusters, and each cluster fills its own hull.
+    gaps = [np.diff(axis) for axis in axes]
+    cuts = [gap / gap.min(initial=np.inf) * np.bartlett(len(gap) + 2)[1:-1] for gap in gaps]
+    axis = int(np.argmax([len(cut) * cut.max(initial=0) for cut in cuts]))
+    low = places[axis] <= cuts[axis].argmax()
     parts = [_by_hulls(on_grid, scattered, vector, centres[half], *rest) for half in (low, ~low)]
     found = np.empty((len(centres), *parts[0].shape[1:]))
     found[low], found[~low] = parts

@@ -170,8 +170,8 @@ class Jet(Series):
 class Enclosure(Series):
     """For each cell, the range of the values, and bounds on |D^k f(x)[h, ..., h]| for k <= 3.
 
-    They hold for every x in the cell and every h within its half-widths. A bound that is infinite
-    or NaN says that the cell may hold a singularity.
+    They hold for every x in the cell, and for any k directions within its half-widths. A bound that
+    is infinite or NaN says that the cell may hold a singularity.
     """
 
     __slots__ = ()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.arrays import Array
+from problems.arrays import Array, jet_scaling
 from problems.kernels.tracing import numbers
 from problems.kernels.tracing.numbers import Complex, Untraceable
 from problems.kernels.tracing.series import FIRST, SECOND, THIRD, Enclosure, Jet, Series
@@ -61,6 +61,10 @@ class Trace:
             envelopes[0, batch, channels] = series.leading
             for key in (FIRST, SECOND, THIRD):
                 envelopes[len(key), batch, channels] = series.terms.get(key, 0.0)
+        # Enclosures miss cancellation. The jets at the centre do not, and the next order is small.
+        sizes = np.abs(self.jets(centres)) * jet_scaling(half_width)[:, None]
+        for order, rows in reversed(list(enumerate(np.split(sizes, [1, 1 + len(half_width)], 1)))):
+            envelopes[order] = np.minimum(envelopes[order], rows.sum(axis=1) + envelopes[order + 1])
         return envelopes
 
     def bounds(self, vector: Array, centres: Array, half_width: Array) -> Array:
