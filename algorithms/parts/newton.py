@@ -39,24 +39,29 @@ class Linearisation(NamedTuple):
         problem = self.u.problem
         return self.u.tangents.gram(problem.loss.hessian(self.u.prediction, problem.data))
 
+    def blocks(self) -> Array:
+        """What each atom adds to the Gauss-Newton matrix to make the Hessian."""
+        u, (count, dimension) = self.u, self.u.points.shape
+        blocks = np.zeros((count, 1 + dimension, 1 + dimension))
+        bends = u.jets[:, 1:] / -u.weights[:, None]
+        blocks[:, 0, 1:] = blocks[:, 1:, 0] = bends[:, :dimension]
+        blocks[:, 1:, 1:] = bends[:, dimension:].reshape(count, dimension, dimension)
+        return blocks
+
 
 @phase("sliding")
 def newton_step(u: Iterate) -> tuple[Iterate, float]:
     """The full Newton update, or u if there is none, and |grad J_N(u)|^2."""
     if not len(u):
         return u, 0.0
-    problem, count, dimension = u.problem, len(u), u.problem.domain.dimension
+    problem, count = u.problem, len(u)
     linear = Linearisation.at(u)
     descent, free = linear.descent, linear.free
     gradient_squared = float(
         (descent[:, 0] ** 2).sum() + ((descent[:, 1:].T * u.weights) ** 2).sum()
     )
 
-    blocks = np.zeros((count, 1 + dimension, 1 + dimension))
-    bends = u.jets[:, 1:] / -u.weights[:, None]
-    blocks[:, 0, 1:] = blocks[:, 1:, 0] = bends[:, :dimension]
-    blocks[:, 1:, 1:] = bends[:, dimension:].reshape(count, dimension, dimension)
-    hessian = linear.gram().plus_blocks(blocks).dense()
+    hessian = linear.gram().plus_blocks(linear.blocks()).dense()
     if free is not None:
         hessian = np.where(np.outer(free, free), hessian, np.eye(free.size))
     _, _, step, singular = lapack.dgesv(hessian, descent.ravel())

@@ -12,14 +12,21 @@ from algorithms.parts.phases import phase
 from algorithms.parts.support import distinct
 from algorithms.protocol import Step, Unsupported
 from problems import Problem
-from problems.arrays import Array, Mask, mesh
+from problems.arrays import Array, Mask, mesh, split_jets
 from problems.certification.ascent import Peaks
-from problems.certification.branch_and_bound import cell_bounds, first_cells
+from problems.certification.branch_and_bound import (
+    NoProof,
+    cell_bounds,
+    cell_jets,
+    first_cells,
+    first_remainders,
+)
 from problems.domain import MAX_GRID_DIMENSION
 
 DEPTH = 36  # halvings that the integer lattice of the vertices allows
 MAX_CELLS = 500_000
 MAX_SWEEPS = 200
+TIGHTENED_LEVELS = 4  # below them, a traced bound is no better than the first cell's
 
 
 class _Partition:
@@ -27,7 +34,7 @@ class _Partition:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, dimension = problem, problem.domain.dimension
-        self._axes, self._half = first_cells(problem)
+        self._prover, (self._axes, self._half) = problem.kernel._prover(), first_cells(problem)
         self._offsets = mesh([np.arange(2.0)] * dimension).astype(np.int64)
         indices = mesh([np.arange(float(len(axis))) for axis in self._axes]).astype(np.int64)
         self._corners, self._roots = indices << DEPTH, np.arange(len(indices))
@@ -45,16 +52,27 @@ class _Partition:
 
     @phase("search")
     def bounds(self, residual: Array) -> Array:
-        """An upper bound on |p| in each cell."""
-        kernel, shrink = self._problem.kernel, 0.5**self.levels
-        third = kernel.third_derivative_bound(residual, self._axes, self._half)
-        if third is None:
-            raise Unsupported("refinement needs a kernel with a third-derivative bound")
-        remainders = np.take(np.ravel(third), self._roots, mode="clip") * shrink**3 / 6
+        """An upper bound on |p| in each cell that can hold a maximum, and else minus infinity."""
+        problem, shrink = self._problem, 0.5**self.levels
+        remainders = first_remainders(self._prover, residual, self._axes, self._half)
+        remainders, halves = remainders[self._roots] * shrink**3, shrink[:, None] * self._half
         centres = self._points(self._corners + (shrink * 2 ** (DEPTH - 1))[:, None])
-        jets = kernel.adjoint(residual, centres, True)
-        bounds: Array = cell_bounds(self._problem, jets, shrink[:, None] * self._half) + remainders
-        return bounds
+        jets = cell_jets(self._prover.jets(residual, centres), halves)
+        models = cell_bounds(problem, jets)
+        if tighter := self._prover.bounds:
+            loose = (models + remainders > problem.alpha) & (self.levels > 0)
+            loose &= (self.levels <= TIGHTENED_LEVELS) | (remainders == np.inf)
+            for level in np.unique(self.levels[loose]):
+                cells = loose & (self.levels == level)
+                remainders[cells] = tighter(residual, centres[cells], self._half / 2**level) / 6
+
+        # The gradient test. By Markov's inequality, the remainder's slope is at most 9 times it.
+        _, gradients, hessians = split_jets(jets, len(self._half))
+        tilted = np.abs(gradients) > np.abs(hessians).sum(axis=2) + 9 * remainders[:, None]
+        tilted &= (centres - 2 * halves > problem.domain.floor) & (
+            centres + 2 * halves < problem.domain.ceiling
+        )
+        return np.where(tilted.any(axis=1), -np.inf, models + remainders)
 
     def split(self, chosen: Mask) -> None:
         levels, children = self.levels[chosen] + 1, len(self._offsets)
@@ -96,7 +114,11 @@ class AdaptiveGrid:
         partition, u = _Partition(problem), Iterate.zero(problem)
         for calls in count(1):
             u = _solve_on(u, partition.vertices(), 0.25 * tol)
-            bounds = partition.bounds(u.residual)
+            try:
+                with np.errstate(all="ignore"):
+                    bounds = partition.bounds(u.residual)
+            except NoProof as obstacle:
+                raise Unsupported(f"refinement needs bounds, but {obstacle}") from obstacle
             gap = u.gap(float(bounds.max()))
             yield Step(u.measure, gap, exact_calls=calls, kind="outer")
             doubtful = u.mass_bound * (bounds - problem.alpha) > 0.5 * tol

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
+from algorithms.parts.periodic_check import PeriodicCheck
 from algorithms.parts.phases import phase
 from algorithms.protocol import Step
 from problems import Problem
@@ -39,13 +41,21 @@ class CPGD:
         if not problem.zero_objective:
             yield Step(Iterate.zero(problem).measure, gap=0.0)
             return
-        u, rate = self._spread(problem)
-        while True:
-            yield Step(u.measure, kind="outer")
-            for _ in range(self.updates):
-                if (outcome := self._update(u, 1.1 * rate)) is None:
+        (u, rate), check, is_stuck = self._spread(problem), PeriodicCheck(tol), False
+        for updates in count():
+            if is_stuck or updates % self.updates == 0:
+                step = check.step(u, u.gap(float(problem.height(u.dual).max())), is_stuck)
+                yield step
+                if is_stuck or (step.gap is not None and step.gap <= tol):
                     return
-                u, rate = outcome
+            outcome = self._update(u, 1.1 * rate)
+            moved, rate = outcome or (u, rate)
+            u = self._renewed(moved, updates + 1, outcome is None)
+            is_stuck = outcome is None and u is moved
+
+    def _renewed(self, u: Iterate, updates: int, is_stuck: bool) -> Iterate:
+        """The particles to go on with after so many updates. Here none come or go."""
+        return u
 
     def _spread(self, problem: Problem) -> tuple[Iterate, float]:
         """Light, equal particles over the whole domain, and a first step size."""

@@ -7,9 +7,11 @@ from itertools import count
 
 import numpy as np
 
+from algorithms.parts.iterate import Iterate
+from algorithms.parts.periodic_check import PeriodicCheck
 from algorithms.parts.phases import phase
 from algorithms.protocol import Step, Unsupported
-from problems import Measure, Problem
+from problems import Problem
 from problems.arrays import Array, Mask, mesh
 from problems.checks import require_positive
 from problems.domain import MAX_GRID_DIMENSION
@@ -17,6 +19,7 @@ from problems.domain import MAX_GRID_DIMENSION
 DENSITY = {1: 10, 2: 4, 3: 2}  # nodes to a length scale
 MIN_NODES = {1: 256, 2: 48, 3: 16}
 RELAXATION = 0.9
+GRID_SHARE = 0.1  # of the tolerance
 
 
 class _GridOperator:
@@ -61,7 +64,7 @@ class GridFISTA:
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         if problem.domain.dimension > MAX_GRID_DIMENSION:
             raise Unsupported(f"no grid covers {problem.domain.dimension} dimensions")
-        grid = _GridOperator(problem, self.nodes)
+        grid, check = _GridOperator(problem, self.nodes), PeriodicCheck(tol)
         weights: Array = np.zeros(len(grid.nodes))
         prediction: Array = np.zeros(problem.kernel.size)
         ahead, predicted_ahead = weights, prediction
@@ -69,9 +72,13 @@ class GridFISTA:
         for update in count():
             if update % self.updates == 0:
                 used = weights != 0
-                yield Step(Measure(grid.nodes[used], weights[used]), kind="outer")
-                if _grid_gap(problem, grid, weights, prediction) <= tol:
-                    return  # optimal on the grid, which is no claim about the continuum
+                u = Iterate(problem, grid.nodes[used], weights[used], prediction=prediction)
+                grid_gap = u.gap(float(problem.height(grid.adjoint(u.residual)).max()))
+                is_last = grid_gap <= GRID_SHARE * tol  # the rest of the gap is the grid's own
+                step = check.step(u, grid_gap, is_last)
+                yield step
+                if is_last or (step.gap is not None and step.gap <= tol):
+                    return
             new, predicted, lipschitz = _proximal_step(
                 problem, grid, ahead, predicted_ahead, relaxation * lipschitz
             )
@@ -89,14 +96,6 @@ def _relaxation(problem: Problem) -> float:
     loss, data = problem.loss, problem.data
     bend = loss.bregman(data, 1e-3 * data, data)
     return RELAXATION if bend < 0.05e-6 * loss.lipschitz * (data @ data) else 1.0
-
-
-def _grid_gap(problem: Problem, grid: _GridOperator, weights: Array, prediction: Array) -> float:
-    dual = grid.adjoint(-problem.loss.gradient(prediction, problem.data))
-    penalty = problem.alpha * np.abs(weights).sum()
-    mass_bound = (problem.loss.value(prediction, problem.data) + penalty) / problem.alpha
-    excess = max(problem.height(dual).max() - problem.alpha, 0.0)
-    return float(mass_bound * excess + penalty - dual @ weights)
 
 
 @phase("weights")

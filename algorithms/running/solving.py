@@ -13,8 +13,13 @@ from algorithms.nlgcg import NLGCG
 from algorithms.pdap import PDAP
 from algorithms.protocol import Algorithm
 from algorithms.rivals.adaptive_grid import AdaptiveGrid
+from algorithms.rivals.adcg import ADCG
 from algorithms.rivals.cpgd import CPGD
+from algorithms.rivals.cpgd_spawn import CPGDSpawn
 from algorithms.rivals.grid_fista import GridFISTA
+from algorithms.rivals.nlgcg_adaptive import NLGCGAdaptive
+from algorithms.rivals.polyatomic import Polyatomic
+from algorithms.rivals.sdp import SDP
 from algorithms.rivals.sfw import SFW
 from algorithms.running.driver import MAX_ITERATIONS, Result, Run, under_rounding
 from problems import InputError, Measure, Problem
@@ -35,6 +40,11 @@ CATALOGUE = Catalogue(
         "cpgd": CPGD,
         "adaptive-grid": AdaptiveGrid,
         "grid-fista": GridFISTA,
+        "adcg": ADCG,
+        "polyatomic": Polyatomic,
+        "nlgcg-adaptive": NLGCGAdaptive,
+        "cpgd-spawn": CPGDSpawn,
+        "sdp": SDP,
     },
 )
 MAX_RESUMPTIONS = 8

@@ -24,6 +24,11 @@ _BUILT_IN = {
     "grid-fista": (BROWN, "<", 2),
     "gcg": (GREY, "x", 1),
     "lgcg": (PINK, ">", 6),
+    "nlgcg-adaptive": (GREEN, "*", 3),
+    "polyatomic": (PINK, "h", 0),
+    "adcg": (RED, "p", 2),
+    "cpgd-spawn": (SKY, "d", 5),
+    "sdp": (GREY, "+", 6),
 }
 
 

@@ -78,12 +78,15 @@ def _height_models(problem: Problem, jets: Array) -> tuple[Array, Array, Array]:
     return upper, moves, reached
 
 
-def cell_bounds(problem: Problem, jets: Array, half_widths: Array) -> Array:
-    """Bounds on the height of p's Taylor models, from jets at the centres of cells (n, d)."""
+def cell_jets(jets: Array, half_widths: Array) -> Array:
+    """Jets at the centres of cells (n, d), scaled to the cell [-1, 1]^d."""
     squares = (half_widths[:, :, None] * half_widths[:, None]).reshape(len(jets), -1)
-    return _height_models(
-        problem, jets * np.column_stack([np.ones(len(jets)), half_widths, squares])
-    )[0]
+    return jets * np.column_stack([np.ones(len(jets)), half_widths, squares])
+
+
+def cell_bounds(problem: Problem, jets: Array) -> Array:
+    """Bounds on the height of p's Taylor models, from `cell_jets`."""
+    return _height_models(problem, jets)[0]
 
 
 def first_cells(problem: Problem) -> tuple[list[Array], Array]:
