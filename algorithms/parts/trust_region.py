@@ -14,7 +14,8 @@ from problems.arrays import Array
 
 def steihaug(times: Callable[[Array], Array], descent: Array, radius: float) -> Array:
     """Nearly minimise z H z / 2 - descent z over |z| <= radius, where `times` applies H."""
-    step, rest, direction = 0 * descent, descent, descent
+    step: Array = np.zeros(len(descent))
+    rest = direction = descent
     square = float(rest.dot(rest))
     enough = min(math.sqrt(square), 1e-4) * square
     for _ in range(4 * len(descent)):
@@ -41,9 +42,9 @@ class _Model:
         self._units = natural_units(u, gram.diagonal())
         if linear.free is not None:
             self._units *= linear.free
-        moments = self._units / math.sqrt(u.objective)
+        moments: Array = self._units / math.sqrt(u.objective)
         moments[:, 1:] *= u.weights[:, None]
-        self._moments = moments.ravel()
+        self._moments: Array = moments.ravel()
         self.descent: Array = self._moments * linear.descent.ravel() / math.sqrt(u.objective)
 
     def times(self, step: Array) -> Array:
@@ -52,9 +53,9 @@ class _Model:
     def take(self, step: Array) -> Iterate:
         """Atoms stop at the boundary, and vanish at zero."""
         u, change = self._u, self._units * step.reshape(self._units.shape)
-        weights, points = u.weights + change[:, 0], u.points + change[:, 1:]
+        weights = u.weights + change[:, 0]
         alive = weights * u.weights > 0
-        points = u.problem.domain.project(points[alive])
+        points = u.problem.domain.project((u.points + change[:, 1:])[alive])
         return Iterate(u.problem, points, weights[alive], derivatives=True)
 
 

@@ -26,6 +26,7 @@ from problems.domain import MAX_GRID_DIMENSION
 DEPTH = 36  # halvings that the integer lattice of the vertices allows
 MAX_CELLS = 500_000
 MAX_SWEEPS = 200
+FIRST_ACCURACY = 0.01  # of J; the first partition is the worst conditioned, and only a start
 TIGHTENED_LEVELS = 4  # below them, a traced bound is no better than the first cell's
 
 
@@ -84,23 +85,22 @@ class _Partition:
 
 
 @phase("weights")
-def _solve_on(u: Iterate, vertices: Array, tol: float) -> Iterate:
-    """The finite problem, by adding the vertices where |p| exceeds alpha to a working set."""
-    problem = u.problem
+def _solve_on(u: Iterate, vertices: Array, tol: float, share: float) -> Iterate:
+    """The finite problem, to a gap of `tol` or a `share` of J, on a growing working set."""
+    problem, previous, best_gap = u.problem, u, np.inf
     for _ in range(MAX_SWEEPS):
         peaks = Peaks(vertices, problem.kernel.adjoint(u.residual, vertices))
         heights = problem.height(peaks.dual)
-        if u.gap(float(heights.max())) <= tol:
+        gap = u.gap(float(heights.max()))
+        at_rounding = gap > 0.5 * best_gap and previous.rise_to(u) >= -previous.rounding
+        if gap <= max(tol, share * u.objective) or at_rounding:
             break
         watched = peaks.where(heights > problem.alpha)
         best = np.argsort(-problem.height(watched.dual))[: 32 + 8 * len(u)]
         entering = distinct(problem, Peaks(watched.points[best], watched.dual[best]), 1.0)
-        previous, u = (
-            u,
-            solve_weights(u, entering.points, problem.signs(entering.dual), accuracy=0.2 * tol),
-        )
-        if np.array_equal(u.weights, previous.weights):
-            break
+        previous, best_gap = u, min(gap, best_gap)
+        accuracy = 0.2 * max(tol, share * min(gap, u.objective))
+        u = solve_weights(u, entering.points, problem.signs(entering.dual), accuracy=accuracy)
     return u
 
 
@@ -113,7 +113,7 @@ class AdaptiveGrid:
             raise Unsupported(f"no partition covers {problem.domain.dimension} dimensions")
         partition, u = _Partition(problem), Iterate.zero(problem)
         for calls in count(1):
-            u = _solve_on(u, partition.vertices(), 0.25 * tol)
+            u = _solve_on(u, partition.vertices(), 0.25 * tol, FIRST_ACCURACY * (calls == 1))
             try:
                 with np.errstate(all="ignore"):
                     bounds = partition.bounds(u.residual)
@@ -123,6 +123,7 @@ class AdaptiveGrid:
             yield Step(u.measure, gap, exact_calls=calls, kind="outer")
             doubtful = u.mass_bound * (bounds - problem.alpha) > 0.5 * tol
             doubtful &= partition.levels < DEPTH - 1
-            if gap <= tol or not doubtful.any() or len(bounds) > MAX_CELLS:
+            if gap <= tol or (calls > 1 and not doubtful.any()) or len(bounds) > MAX_CELLS:
                 return
-            partition.split(doubtful & (partition.levels == partition.levels[doubtful].min()))
+            coarsest = partition.levels[doubtful].min(initial=DEPTH)
+            partition.split(doubtful & (partition.levels == coarsest))

@@ -26,8 +26,8 @@ class ADCG:
     """
 
     search: str = "screened"
-    alternations: int = 200
-    descent_iterations: int = 100
+    alternations: int = 2
+    descent_iterations: int = 2
 
     def __post_init__(self) -> None:
         require_choice("search", self.search, SEARCHES)

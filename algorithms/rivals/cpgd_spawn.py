@@ -22,8 +22,8 @@ class CPGDSpawn(CPGD):
     """
 
     particles: int | None = 8
-    death_every: int = 5
-    birth_every: int = 20
+    death_every: int = 50
+    birth_every: int = 100
     candidates: int = 1000
 
     def __post_init__(self) -> None:

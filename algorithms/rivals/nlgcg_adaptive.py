@@ -28,8 +28,8 @@ class NLGCGAdaptive:
     `radius` caps the merging radii, in length scales, and `trust` the first trust region.
     """
 
-    radius: float = 0.1
-    trust: float = 0.1
+    radius: float = 0.4
+    trust: float = 1.0
     newton_steps: int = 10
     insertions: int = 10
 

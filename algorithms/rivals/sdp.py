@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh
 
 from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.fourier_form import ComplexArray, FourierForm
@@ -54,7 +55,7 @@ class _ADMM:
         self._form, self._alpha, self._is_balanced = form, alpha, rho is None
         size = len(form.gains)
         signal = float(np.linalg.norm(form.moments) / form.gains.max()) or 1.0
-        self._rho = rho or alpha / (math.sqrt(size) * signal)
+        self._rho = rho or 4 * alpha / (math.sqrt(size) * signal)
         self._twin = self._multiplier = np.zeros((size + 1, size + 1), dtype=complex)
         self._lags = np.subtract.outer(np.arange(size), np.arange(size)) + size - 1
         self._counts = np.bincount(self._lags.ravel())
@@ -65,9 +66,8 @@ class _ADMM:
         for _ in range(updates):
             previous, matrix = self._twin, self._structured(self._twin - self._multiplier)
             target = RELAXATION * matrix + (1 - RELAXATION) * previous + self._multiplier
-            values, vectors = np.linalg.eigh(target)
-            kept = vectors[:, values > 0]
-            self._twin = (kept * values[values > 0]) @ kept.conj().T
+            values, vectors = eigh(target, subset_by_value=(0, np.inf), check_finite=False)
+            self._twin = (vectors * values) @ vectors.conj().T
             self._multiplier = target - self._twin
         if self._is_balanced:
             self._balance(matrix, previous)
