@@ -16,6 +16,15 @@ PROBLEMS = [
     "robust",
     "network[samples=40,neurons=2]",
 ]
+# The other families and methods meet in pairs only, which keeps the whole quick.
+FURTHER = {
+    "smlm3d[size=16,molecules=3]": "auto",
+    "poisson": "nlgcg-adaptive",
+    "mixture[components=5,samples=2000]": "polyatomic",
+    "widths[gaussians=2]": "adcg",
+    "spectrum[seed=0,samples=32]": "sdp",
+    "spectrum[seed=0,samples=16]": "cpgd-spawn",
+}
 FAST = ["auto", "pdap", "lpdap", "nlgcg", "sfw", "adaptive-grid"]
 ON_A_BUDGET = {"gcg": 100, "lgcg": 100, "cpgd": 5, "grid-fista": 20}
 
@@ -53,6 +62,18 @@ class Solve:
 
     def track_support_plus_one(self, *_: str) -> int:
         return len(self.solve().measure) + 1
+
+
+class Further(Solve):
+    params: ClassVar = [[f"{problem} {algorithm}" for problem, algorithm in FURTHER.items()]]
+    param_names: ClassVar = ["case"]
+
+    def setup(self, case: str, _: str = "") -> None:
+        try:
+            super().setup(*case.split())
+        except problems.InputError as unknown:  # to an older commit
+            raise NotImplementedError from unknown
+        self.budget = 40
 
 
 class Microscopy:

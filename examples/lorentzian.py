@@ -7,7 +7,7 @@ from problems import Problem
 
 
 def lines(width: float = 0.04, alpha: float = 0.1, seed: int = 0) -> Problem:
-    """Three Lorentzian lines in noise. Derivatives are numerical and the certificate is sampled."""
+    """Three Lorentzian lines in noise. The kernel is traced, so the certificate is proved."""
     channels = np.linspace(0, 1, 80)
 
     def kernel(points: NDArray[np.floating]) -> NDArray[np.floating]:

@@ -11,6 +11,7 @@ from problems.certification.branch_and_bound import NoProof, Supremum, bound_sup
 from problems.certification.gaps import Gaps
 from problems.certification.sampling import SAMPLED_STARTS, sample_supremum
 from problems.checks import InputError, not_finite, require_positive
+from problems.kernels.tracing.numbers import Untraceable
 from problems.measure import Measure
 from problems.premises import least_prediction, require_sound_loss
 from problems.problem import Problem
@@ -47,6 +48,8 @@ def supremum(
             found = bound_supremum(problem, residual, precision, floor)
         except NoProof as obstacle:
             return sample_supremum(problem, residual, support, precision, str(obstacle))
+        except Untraceable as refusal:  # for this batch of points, though not for the first
+            return sample_supremum(problem, residual, support, precision, f"the kernel {refusal}")
         if not found.obstacle:
             return found
         seeds = np.vstack([support, found.point])
@@ -64,6 +67,14 @@ def _checked_gaps(problem: Problem, measure: Measure, points: Array) -> Gaps:
     return Gaps(problem, measure, prediction)
 
 
+def _true_points(problem: Problem) -> Array:
+    """A search that samples can miss a source, but not one that is known."""
+    truth, domain = problem.truth, problem.domain
+    if not isinstance(truth, Measure) or truth.points.shape[1] != domain.dimension:
+        return np.empty((0, domain.dimension))
+    return domain.project(truth.points[np.isfinite(truth.points).all(axis=1)][:SAMPLED_STARTS])
+
+
 def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Certificate:
     """Bound J(u) - J* by the smaller of the gap Phi and, if the loss has a conjugate, Fenchel's.
 
@@ -78,7 +89,8 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
         resolution = SLACK * (tol or problem.tolerance)
         precision = resolution / gaps.mass_bound if gaps.mass_bound else alpha
         heaviest = np.argsort(-np.abs(measure.weights))[:SAMPLED_STARTS]
-        found = supremum(problem, gaps.residual, points[heaviest], precision, floor=alpha)
+        seeds = np.vstack([points[heaviest], _true_points(problem)])
+        found = supremum(problem, gaps.residual, seeds, precision, floor=alpha)
         peak = float(problem.height(np.array([found.dual]))[0])
         bound = float(np.max([found.bound, peak, 0.0, *problem.height(gaps.dual)]))
         gap = gaps.at_most(bound)

@@ -1,5 +1,6 @@
 """What algorithms may ask of a kernel, with dense defaults that follow from `values` alone."""
 
+import contextlib
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from problems.domain import MAX_GRID_DIMENSION, Domain
 from problems.kernels.differences import estimate_length_scale, is_staircase, numerical_jets
 from problems.kernels.gram import DenseGram, Gram
 from problems.kernels.prover import Prover
+from problems.kernels.tracing.numbers import Untraceable
 from problems.kernels.tracing.trace import Formula, Trace, trace_of
 from problems.loss import Curvature
 
@@ -78,17 +80,10 @@ class Kernel(ABC):
 
     def jets(self, points: Array) -> Array:
         """Values, gradients and Hessians (n, 1 + d + d*d, m): traced, or else numerical."""
-        if not (self._traces_jets and isinstance(self._tracing, Trace)):
+        jets = self._traced(Trace.jets, points)
+        if jets is None:
             return numerical_jets(self.values, points, self.domain, self.length_scale)
-        with np.errstate(all="ignore"):
-            jets = self._tracing.jets(points)
-            is_finite = np.isfinite(jets.sum())
         jets[:, 0] = self.values(points)  # a trace may round them otherwise
-        if not is_finite:  # as at the tip of a root, where differences still give a direction
-            broken = ~np.isfinite(jets).all(axis=(1, 2))
-            jets[broken] = numerical_jets(
-                self.values, points[broken], self.domain, self.length_scale
-            )
         return jets
 
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
@@ -197,6 +192,14 @@ class Kernel(ABC):
         """`values`, in the form that is traced."""
         return self.values
 
+    def _traced(self, operation: Callable[..., Array], *arguments: Array) -> Array | None:
+        """None where the trace fails, as at the tip of a root: differences still give a slope."""
+        if self._traces_jets:
+            with np.errstate(all="ignore"), contextlib.suppress(Untraceable):
+                if np.isfinite((jets := operation(self._tracing, *arguments)).sum()):
+                    return jets
+        return None
+
     def _find_trace(self) -> None:
         needs_bound = self.domain.dimension <= MAX_GRID_DIMENSION
         needs_bound &= not _overrides(self, "third_derivative_bound")
@@ -263,12 +266,8 @@ class FunctionKernel(Kernel):
         return self._function
 
     def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
-        if derivatives and self._traces_jets and isinstance(self._tracing, Trace):
-            with np.errstate(all="ignore"):
-                jets = self._tracing.adjoint(vector, points)
-                if np.isfinite(jets.sum()):
-                    return jets
-        return super()._adjoint_batch(vector, points, derivatives)
+        jets = self._traced(Trace.adjoint, vector, points) if derivatives else None
+        return super()._adjoint_batch(vector, points, derivatives) if jets is None else jets
 
 
 class Stacked(FunctionKernel):

@@ -26,6 +26,7 @@ FAMILIES = [
     *("deconvolution[layout=boundary]", "deconvolution[layout=empty]", "heat[alpha=40]"),
 ]
 EXACT = ["auto", "pdap", "lpdap", "nlgcg", "sfw", "adaptive-grid"]
+EXACT += ["adcg", "polyatomic", "nlgcg-adaptive"]
 
 
 @functools.cache
@@ -40,7 +41,9 @@ def optimum(specification):
 def test_every_algorithm_keeps_the_protocol_on_every_problem(specification, name):
     problem = problems.get(specification)
     result = algorithms.solve(problem, name, max_iterations=2000 if name in EXACT else 20)
-    if problem.domain.dimension > 3 and "grid" in name:
+    if (problem.domain.dimension > 3 and "grid" in name) or (
+        name == "sdp" and specification != "fourier[cutoff=9]"
+    ):
         assert result.status == "unsupported"
         return
     excess = result.objective - optimum(specification)

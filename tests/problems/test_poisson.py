@@ -13,6 +13,7 @@ from problems import InputError, PoissonLoss, Problem
 from problems.kernels.gaussian import SeparableGaussian
 
 KERNEL = SeparableGaussian([np.linspace(0, 1, 60)], 0.05)
+FIRST_ORDER = ("cpgd", "cpgd-spawn", "grid-fista")
 CASES = {  # the background, the weights of three spikes, and alpha
     "bright": (5.0, [300, 200, 400], 0.5),
     "with zeros": (0.05, [20, 30, 8], 0.5),
@@ -59,14 +60,14 @@ def test_the_optimum_meets_the_optimality_conditions_written_out(case):
     assert result.objective == pytest.approx(objective, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", CATALOGUE.built_in)
+@pytest.mark.parametrize("name", [name for name in CATALOGUE.built_in if name != "sdp"])
 @pytest.mark.parametrize("case", CASES)
 def test_every_algorithm_takes_it(case, name):
-    problem, is_slow = counted(case), name in ("gcg", "lgcg", "cpgd", "grid-fista")
+    problem, is_slow = counted(case), name in ("gcg", "lgcg", *FIRST_ORDER)
     result = algorithms.solve(problem, name, max_iterations=100 if is_slow else 2000)
     excess = result.objective - algorithms.reference(problem).objective
     assert -1e-9 <= excess <= result.gap + 1e-9
-    if name in ("cpgd", "grid-fista"):
+    if name in FIRST_ORDER:
         assert excess < 0.01 * problem.zero_objective
     elif is_slow:
         assert result.objective < problem.zero_objective

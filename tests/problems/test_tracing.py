@@ -52,6 +52,7 @@ UNARY = {
     "diff": lambda a: np.hstack([np.diff(a), a[:, :1]]),
     "mask": lambda a: np.where(T > 0, a, 1.0),
     "norm": lambda a: np.linalg.norm(np.stack([a, 1 + 0 * a], axis=-1), axis=-1),
+    "spectrum": lambda a: np.fft.fft(a).real / 3 + np.fft.ifft(a.T, axis=0).imag.T,
     "modulus": lambda a: np.abs(a + 1j * np.sin(a)) ** 2,
     "phasor": lambda a: (np.exp((1j - 0.2) * np.tanh(a)) * (T + 1j)).imag,
     "pole": lambda a: (1 / (a - 0.5j) + np.sqrt(1j + a) + np.log(a + 1j) + (a + 1j) ** -2).real,

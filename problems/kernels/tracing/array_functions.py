@@ -102,6 +102,13 @@ def _angle(z: Traced) -> Traced:
     return Traced(numbers.angle(z.imag.number, z.real.number))
 
 
+def _transform(
+    function: Function, array: Traced, n: Any = None, axis: int = -1, norm: Any = None
+) -> Any:
+    matrix = function(np.eye(array.shape[axis]), n, norm=norm)
+    return np.moveaxis(_place(np.moveaxis, array, axis, -1) @ matrix, -1, axis)
+
+
 def _each(rule: Function, *functions: Function) -> dict[Function, Function]:
     return {function: functools.partial(rule, function) for function in functions}
 
@@ -111,6 +118,7 @@ FUNCTIONS: dict[Function, Function] = {
     **_each(_join, *_JOINING),
     **_each(_add_up, np.sum, np.mean, np.cumsum),
     **_each(_contract, *_BILINEAR),
+    **_each(_transform, np.fft.fft, np.fft.ifft, np.fft.rfft),
     **_each(_split, np.split, np.array_split),
     **_each(_like, np.zeros_like, np.ones_like, np.full_like),
     np.empty_like: functools.partial(_like, np.zeros_like),

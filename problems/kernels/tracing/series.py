@@ -180,7 +180,7 @@ class Enclosure(Series):
     @classmethod
     def of(cls, centres: Array, half_width: Array) -> Self:
         # Widened, so that rounding cannot hide a singularity on the edge of a cell.
-        reach = half_width + 4 * EPSILON * (np.abs(centres) + half_width)
+        reach = half_width * (1 + 1e-9) + 16 * EPSILON * np.abs(centres)
         return cls((centres - reach, centres + reach), {FIRST: compact(half_width)})
 
     @property

@@ -76,6 +76,15 @@ class Trace:
             bounds[batch] += third + 0 * (series.leading @ sizes[channels])
         return np.where(bounds < np.inf, bounds, np.inf)
 
+    def _call(self, points: Series) -> Any:
+        try:
+            return number_of(self.formula(Traced(points)))
+        except Untraceable:
+            raise
+        except Exception as error:  # any code at all may balk at a stand-in for an array
+            line = str(error).partition("\n")[0]
+            raise Untraceable(f"cannot be traced ({type(error).__name__}: {line})") from error
+
     def _run(
         self, points: Array, seed: Callable[[Array], Series]
     ) -> Iterator[tuple[slice, slice, Series]]:
@@ -84,7 +93,7 @@ class Trace:
         for start in range(0, len(points), length):
             batch = slice(start, start + length)
             seeded = seed(points[batch])
-            result = number_of(self.formula(Traced(seeded)))
+            result = self._call(seeded)
             parts = result.parts() if type(result) is Complex else (result,)
             width = self.size // len(parts)
             if numbers.shape_of(result) != (seeded.shape[0], width):
@@ -133,8 +142,6 @@ def trace_of(formula: Formula, probes: Array, values: Array, half_width: Array) 
             with np.errstate(all="ignore"):
                 return _verified(Trace(attempt, values.shape[1]), probes, values, half_width)
         except Untraceable as refusal:
-            reason = f"the kernel {refusal}"
-        except Exception as error:  # any code at all may balk at a stand-in for an array
-            first_line = str(error).partition("\n")[0]
-            return reason or f"the kernel cannot be traced ({type(error).__name__}: {first_line})"
+            if not (reason and refusal.__cause__):  # which may be the stand-in's own fault
+                reason = f"the kernel {refusal}"
     return reason
