@@ -7,6 +7,7 @@ import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.local_descent import MANY_ATOMS, is_local
 from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
 from algorithms.parts.sliding import slide, slide_while_worthwhile
@@ -84,7 +85,10 @@ def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, 
     problem = u.problem
     excess = problem.height(peaks.dual) - problem.alpha
     largest = float(excess.max(initial=0.0))
-    gap, peaks = u.gap(largest + problem.alpha), peaks.where(excess >= INSERTED_SHARE * largest)
+    least = INSERTED_SHARE * largest
+    if exact and len(u) >= MANY_ATOMS and is_local(problem):  # far peaks do not compete
+        least = min(least, tol / u.mass_bound)
+    gap, peaks = u.gap(least / INSERTED_SHARE + problem.alpha), peaks.where(excess >= least)
     accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
     weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
     if weighted.objective > 0.5 * u.objective:  # else it has gained what the LGCG step can promise

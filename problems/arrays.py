@@ -36,6 +36,18 @@ def mesh(axes: Axes) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+def eigen_each(matrices: Array) -> tuple[Array, Array]:
+    """`np.linalg.eigh`, by a formula for a large batch of size 2."""
+    if matrices.shape[1] != 2 or len(matrices) < 32:
+        return np.linalg.eigh(matrices)
+    a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    middle, tilt = 0.5 * (a + c), 0.5 * (a - c)
+    radius, angle = np.sqrt(tilt * tilt + b * b), 0.5 * np.arctan2(b, tilt)
+    cosine, sine = np.cos(angle), np.sin(angle)
+    bases = np.array([[-sine, cosine], [cosine, sine]]).transpose(2, 0, 1)
+    return np.array([middle - radius, middle + radius]).T, bases
+
+
 def symmetric_cofactors(matrices: Array) -> Array:
     """(3, 3, n), of symmetric matrices (n, 3, 3)."""
     (a, b, c), (_, d, e), (_, _, f) = matrices.transpose(1, 2, 0)

@@ -13,7 +13,7 @@ from algorithms.parts.iterate import Iterate
 from algorithms.parts.support import distinct, near_atoms, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
-from problems.arrays import Array, mesh, solve_each, split_jets
+from problems.arrays import Array, eigen_each, mesh, solve_each, split_jets
 from problems.certification.ascent import Peaks, ascend, hold_bounds
 from problems.certification.branch_and_bound import NoProof, bound_supremum
 from problems.certification.grid import Grid
@@ -168,7 +168,7 @@ class Screened:
         """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
         problem, scale = self._problem, self._problem.kernel.length_scale
         hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
-        bends, bases = np.linalg.eigh(hessians * (scale[:, None] * scale))
+        bends, bases = eigen_each(hessians * (scale[:, None] * scale))
         flat = bends[:, -1] > -FLAT * problem.alpha
         if not np.count_nonzero(flat):
             return u.points[:0]

@@ -1,9 +1,12 @@
 """Sliding: Newton descent on all weights and positions until the atoms sit on summits of |p|."""
 
+import math
+
 import numpy as np
 
 from algorithms.parts.damped_newton import Model
 from algorithms.parts.iterate import Iterate
+from algorithms.parts.local_descent import MANY_ATOMS, is_local, relaxed
 from algorithms.parts.phases import phase
 from algorithms.parts.support import nearest
 from problems import Loss
@@ -11,7 +14,7 @@ from problems.arrays import Array, Mask
 from problems.loss import Curvature
 
 MAX_STEPS = 100
-MANY_ATOMS = 48
+ROUGH = 0.5
 LAGGING = 1e-3  # of the largest gap
 NEIGHBOURHOOD = 4.0  # in length scales
 
@@ -66,6 +69,14 @@ def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tupl
     """
     damping, last_gap, flat, whole = 0.0, np.inf, False, True
     for _ in range(MAX_STEPS):
+        if len(u) and is_local(u.problem):
+            level = max(0.5 * target, u.rounding) / u.mass_bound
+            rough = ROUGH * math.sqrt(
+                worthwhile / len(u) * (u.prediction @ u.prediction) / (u.weights @ u.weights)
+            )
+            u = relaxed(u, np.sign(u.weights), max(level, rough), sliding=True).without_zeros()
+            if rough > level:
+                return u, False
         if not len(u):
             break
         model = Model(u)

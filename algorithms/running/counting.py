@@ -17,6 +17,7 @@ class CountingKernel(Kernel):
         self._kernel = kernel
         self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
         self.evaluations = 0
+        self._relaxation = self._counted_relaxation if kernel._relaxation else None
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -64,6 +65,9 @@ class CountingKernel(Kernel):
         self, vector: Array, axes: Axes, half_width: Array
     ) -> Array | float | None:
         return self._kernel.third_derivative_bound(vector, axes, half_width)
+
+    def _counted_relaxation(self, *arguments: Any) -> None:
+        self.evaluations += self._kernel._relaxation(*arguments) or 0
 
     def _prover(self) -> Prover:
         prover = self._kernel._prover()

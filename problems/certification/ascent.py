@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import EPSILON, TINY, Array, Mask, jet_scaling, split_jets
+from problems.arrays import EPSILON, TINY, Array, Mask, eigen_each, jet_scaling, split_jets
 from problems.domain import Domain
 from problems.problem import Problem
 
@@ -44,12 +44,12 @@ def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array
     if gradients.shape[1] == 1:
         bends, basis, slopes = hessians[:, 0], None, gradients
     else:
-        bends, basis = np.linalg.eigh(hessians)
-        slopes = (gradients[:, None] @ basis)[:, 0]
+        bends, basis = eigen_each(hessians)
+        slopes = np.einsum("ni,nij->nj", gradients, basis)
     sizes = np.abs(slopes) + TINY
     steps = np.copysign(sizes / np.maximum(-bends, sizes / radii), slopes)
     gains = np.vecdot(steps, slopes + 0.5 * bends * steps)
-    return steps if basis is None else (basis @ steps[:, :, None])[:, :, 0], gains
+    return steps if basis is None else np.einsum("nij,nj->ni", basis, steps), gains
 
 
 def ascend(

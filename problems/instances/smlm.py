@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.local import LocalGaussian
+from problems.kernels.image.kernel import ImageGaussian
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -19,11 +19,11 @@ def smlm(
     """A frame of size x size pixels with nonnegative spots of sigma 1.5 px and peaks near 1."""
     require_at_least(4, size=size)
     require_at_least(0, emitters=emitters, seed=seed, noise=noise)
-    require_fits(f"a frame of {size} x {size} pixels", 30.0 * size**2)
-    require_fits(f"a Newton system for {emitters} emitters", 4000.0 * emitters)
-    pixels, generator = np.arange(float(size)), np.random.default_rng(seed)
+    require_fits(f"a frame of {size} x {size} pixels", 12.0 * size**2)
+    require_fits(f"a frame of {emitters} emitters", 500.0 * emitters)
+    generator = np.random.default_rng(seed)
     frame = Domain([0, 0], [size - 1, size - 1])
-    kernel = LocalGaussian([pixels, pixels], SIGMA)
+    kernel = ImageGaussian((size, size), SIGMA)
     points = scatter(emitters, frame, SEPARATION, generator)
     truth = Measure(points, generator.uniform(0.7, 1.3, emitters))
     data = kernel.apply(points, truth.weights) + noise * generator.standard_normal(size**2)

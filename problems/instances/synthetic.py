@@ -1,10 +1,11 @@
 """Random sources, and data from them."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from problems.arrays import Array
+from problems.arrays import Array, mesh
 from problems.certification.certificate import zero_threshold
 from problems.checks import InputError, require_at_least, require_positive
 from problems.domain import Domain
@@ -17,21 +18,38 @@ RESTARTS, DRAWS = 50, 200
 
 def scatter(count: int, region: Domain, separation: float, generator: np.random.Generator) -> Array:
     """Uniform points, each drawn again until it is `separation` from the earlier ones."""
-    points = np.empty((count, region.dimension))
     # Random packings jam well before the volume is used up, so do not try past it.
     fits = count <= np.prod(region.width / separation + 1) if separation else True
     for _ in range(RESTARTS if fits else 0):
-        for placed in range(count):
-            for _ in range(DRAWS):
-                points[placed] = region.lower + region.width * generator.random(region.dimension)
-                distances = region.distances(points[placed : placed + 1], points[:placed])
-                if distances.min(initial=np.inf) >= separation:
-                    break
-            else:
-                break
-        else:
+        if (points := _scattered(count, region, separation, generator)) is not None:
             return points
     raise InputError(f"cannot place {count} sources {separation:g} apart; ask for fewer")
+
+
+def _scattered(
+    count: int, region: Domain, separation: float, generator: np.random.Generator
+) -> Array | None:
+    """Each point is entered in the cells round it, so that a new one meets its neighbours only."""
+    points, entered = np.empty((count, region.dimension)), defaultdict(list)
+    sides = np.where(region.periodic | (not separation), np.inf, 4 * separation)
+    corners = separation * mesh([np.array([-1.0, 1.0])] * region.dimension)
+    for placed in range(count):
+        for _ in range(DRAWS):
+            point = points[placed] = region.lower + region.width * generator.random(
+                region.dimension
+            )
+            near = entered[_cells(point[None], sides).pop()] if separation else []
+            if not near or region.distances(point[None], points[near]).min() >= separation:
+                break
+        else:
+            return None
+        for cell in _cells(point + corners, sides):
+            entered[cell].append(placed)
+    return points
+
+
+def _cells(points: Array, sides: Array) -> set[tuple[float, ...]]:
+    return set(map(tuple, np.floor(points / sides).tolist()))
 
 
 def observe(

@@ -5,7 +5,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -73,6 +73,9 @@ class Kernel(ABC):
     domain: Domain
     _tracing: Trace | str = "the kernel gives no third-derivative bound"  # or why there is none
     _traces_jets = False
+    # Lowers J for the squared loss in place, given atoms as rows (weight, *point, sign), the residual,
+    # alpha, an accuracy for |p|, whether they slide, and the domain. It gives its evaluations.
+    _relaxation: Any = None
 
     @abstractmethod
     def values(self, points: Array) -> Array:

@@ -12,8 +12,6 @@ from problems.arrays import Array, Axes, Indices
 from problems.checks import require_fits
 from problems.kernels.base import Columns, DenseColumns, Scanner
 from problems.kernels.gaussian import (
-    COLUMN_ORDERS,
-    ROW_ORDERS,
     SeparableGaussian,
     bell,
     bell_jets,
@@ -27,7 +25,7 @@ OVERLAP = 11.0  # in sigmas; atoms further apart correlate by under 1e-13
 
 
 class LocalGaussian(SeparableGaussian):
-    """Sensors must ascend along each axis, and need not be evenly spaced."""
+    """Sensors on a line, which must ascend, and need not be evenly spaced."""
 
     def __init__(self, sensors: Axes, sigma: float, height: float = 1.0) -> None:
         super().__init__(sensors, sigma, height)
@@ -39,7 +37,7 @@ class LocalGaussian(SeparableGaussian):
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
         if not len(points):
             return super().columns(points, derivatives)
-        return _Patches(self, points, derivatives)
+        return _Stretches(self, points, derivatives)
 
     def scanner(self, axes: Axes) -> Scanner:
         if len(axes) == 1 and len(axes[0]) * self.window[0] > CACHED_ENTRIES:
@@ -86,90 +84,47 @@ class LocalGaussian(SeparableGaussian):
         return matrix
 
 
-class _Patches:
-    """Each atom as one short factor (n, orders, window) for each axis."""
+def overlapping_pairs(kernel: LocalGaussian, points: Array) -> tuple[Indices, Indices, Indices]:
+    """Each atom's rank along the longest axis; and pairs: each with itself, then with later ones."""
+    order = np.argsort(points[:, np.argmax(kernel.shape)])
+    pairs = KDTree(points[order]).query_pairs(OVERLAP * kernel.sigma, output_type="ndarray")
+    left, right = (np.concatenate([np.arange(len(points)), order[side]]) for side in pairs.T)
+    return np.argsort(order), left, right
+
+
+class _Stretches:
+    """Each atom on a line as its values or jets (n, 1 or 3, window) at the samples it reaches."""
 
     def __init__(self, kernel: LocalGaussian, points: Array, derivatives: bool) -> None:
         self._kernel, self._points, self._derivatives = kernel, points, derivatives
-        self._windows = [kernel.windows(axis, nodes) for axis, nodes in enumerate(points.T)]
-        self._factors = []
-        for nodes, sensors, window in zip(points.T, kernel.sensors, self._windows):
-            offsets = nodes[:, None] - sensors[window]
-            self._factors.append(
-                bell_jets(offsets, kernel.sigma).transpose(1, 0, 2)
-                if derivatives
-                else bell(offsets, kernel.sigma)[:, None]
-            )
-        self._factors[0] = kernel.height * self._factors[0]
+        self._windows = kernel.windows(0, points[:, 0])
+        offsets = points - kernel.sensors[0][self._windows]
+        self._jets = kernel.height * (
+            bell_jets(offsets, kernel.sigma).transpose(1, 0, 2)
+            if derivatives
+            else bell(offsets, kernel.sigma)[:, None]
+        )
 
     def apply(self, weights: Array) -> Array:
-        pixels, patches = self._windows[0], weights[:, None] * self._factors[0][:, 0]
-        if len(self._factors) == 2:
-            pixels = (pixels * self._kernel.shape[1])[:, :, None] + self._windows[1][:, None]
-            patches = patches[:, :, None] * self._factors[1][:, :1]
-        return np.bincount(pixels.ravel(), patches.ravel(), self._kernel.size).astype(float)
+        values = weights[:, None] * self._jets[:, 0]
+        return np.bincount(self._windows.ravel(), values.ravel(), self._kernel.size).astype(float)
 
     def adjoint(self, vector: Array) -> Array:
-        views = sliding_window_view(vector.reshape(self._kernel.shape), self._kernel.window)
-        patches = views[tuple(window[:, 0] for window in self._windows)]
-        if len(self._factors) == 1:
-            jets: Array = np.einsum("nkw,nw->nk", self._factors[0], patches)
-            return jets if self._derivatives else jets[:, 0]
-        products: Array = self._factors[0] @ patches @ self._factors[1].transpose(0, 2, 1)
-        return products[:, ROW_ORDERS, COLUMN_ORDERS] if self._derivatives else products[:, 0, 0]
+        stretches = sliding_window_view(vector, self._kernel.window)[self._windows[:, 0]]
+        jets: Array = np.einsum("nkw,nw->nk", self._jets, stretches)
+        return jets if self._derivatives else jets[:, 0]
 
     def gram(self, curvature: Curvature) -> Gram:
-        points, kernel = self._points, self._kernel
-        count, dimension = points.shape
+        points, kernel, (count, length) = self._points, self._kernel, self._windows.shape
         if np.ndim(curvature) == 2:  # it couples all samples
             array = kernel.jets(points) if self._derivatives else kernel.values(points)
-            return DenseColumns(array, dimension).gram(curvature)
-
-        order = np.argsort(points[:, np.argmax(kernel.shape)])
-        tree = KDTree(points[order])
-        first, second = order[tree.query_pairs(OVERLAP * kernel.sigma, output_type="ndarray").T]
-        left, right = np.concatenate([np.tile(np.arange(count), (2, 1)), [first, second]], axis=1)
-        entries = 3 if self._derivatives else 1
-        rows, columns = ROW_ORDERS[:entries], COLUMN_ORDERS[:entries]
-        if dimension == 1:
-            blocks = self._overlaps(0, left, right, curvature)
-        elif isinstance(curvature, np.ndarray):
-            sums = self._weighted_overlaps(left, right, curvature)
-            blocks = sums[:, rows[:, None], rows, columns[:, None], columns]
-        else:
-            blocks = self._overlaps(0, left, right, curvature)[:, rows[:, None], rows]
-            blocks = blocks * self._overlaps(1, left, right, 1.0)[:, columns[:, None], columns]
-        return BandedGram(np.argsort(order), blocks[:count], first, second, blocks[count:])
-
-    def _aligned(self, axis: int, left: Indices, right: Indices, curvature: Curvature) -> Array:
-        """The factors (pairs, orders, window) of the right atoms, on the windows of the left."""
-        factors, windows = self._factors[axis][:, :2], self._windows[axis]
-        length = windows.shape[1]
+            return DenseColumns(array, 1).gram(curvature)
         if isinstance(curvature, np.ndarray):
-            curvature = curvature[windows][:, None]
-        padded = np.zeros((*factors.shape[:2], 3 * length))
-        padded[:, :, length : 2 * length] = factors * curvature
-        lags = np.clip(windows[left, 0] - windows[right, 0], -length, length)
-        return sliding_window_view(padded, length, axis=2)[right, :, length + lags]
-
-    def _overlaps(self, axis: int, left: Indices, right: Indices, curvature: Curvature) -> Array:
-        """Inner products (pairs, orders, orders) on one axis, up to first derivatives."""
-        aligned = self._aligned(axis, left, right, curvature)
-        products: Array = np.einsum("paw,pbw->pab", self._factors[axis][left, :2], aligned)
-        return products
-
-    def _weighted_overlaps(self, left: Indices, right: Indices, weights: Array) -> Array:
-        """The same on both axes at once, where each pixel has a weight: (pairs, *[orders] * 4)."""
-        kernel, orders = self._kernel, min(self._factors[0].shape[1], 2)
-        down, across = (
-            (factors[left, :2, None] * self._aligned(axis, left, right, 1.0)[:, None]).reshape(
-                len(left), orders**2, -1
-            )
-            for axis, factors in enumerate(self._factors)
-        )
-        views = sliding_window_view(weights.reshape(kernel.shape), kernel.window)
-        sums = [
-            down[part] @ views[tuple(w[left[part], 0] for w in self._windows)] @ across[part].mT
-            for part in kernel._batches(len(left), 1)
-        ]
-        return np.concatenate(sums).reshape(len(left), *[orders] * 4)
+            curvature = curvature[self._windows][:, None]
+        (rank, left, right), rows = overlapping_pairs(kernel, points), self._jets[:, :2]
+        padded = np.zeros((*rows.shape[:2], 3 * length))
+        padded[:, :, length : 2 * length] = rows * curvature
+        lags = np.clip(self._windows[left, 0] - self._windows[right, 0], -length, length)
+        aligned = sliding_window_view(padded, length, axis=2)[right, :, length + lags]
+        blocks = np.einsum("paw,pbw->pab", rows[left], aligned)
+        return BandedGram(rank, blocks[:count], left[count:], right[count:], blocks[count:])

@@ -32,6 +32,7 @@ class Prover:
     bounds: Callable[[Array, Array, Array], Array] | None = None
     max_cells: float | None = None
     obstacle: str = "the kernel gives no third-derivative bound"
+    is_local: bool = False  # a part of a grid costs its share of the whole
 
     @classmethod
     def of(cls, trace: Trace) -> "Prover":

@@ -1,10 +1,13 @@
 """A kernel with its samples weighted and an unpenalised background projected out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from problems.arrays import Array, Axes
 from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gram import Gram
+from problems.kernels.prover import Prover
 from problems.loss import Curvature
 
 
@@ -19,6 +22,9 @@ class Whitened(Kernel):
         self.shape = getattr(kernel, "shape", (kernel.size,))
         self.weights: Array | float = 1.0 if weights is None else weights
         self.basis: Array = np.linalg.qr((background.T * self.weights).T)[0]
+        if weights is None and kernel._relaxation:
+            # While the background stands still the kernel is local, and J falls at least as far.
+            self._relaxation = kernel._relaxation
 
     def whiten(self, vectors: Array) -> Array:
         """Along the last axis."""
@@ -60,6 +66,9 @@ class Whitened(Kernel):
         self, vector: Array, axes: Axes, half_width: Array
     ) -> Array | float | None:
         return self.kernel.third_derivative_bound(self.pull_back(vector), axes, half_width)
+
+    def _prover(self) -> Prover:
+        return replace(super()._prover(), is_local=self.kernel._prover().is_local)
 
 
 class _WhitenedColumns:

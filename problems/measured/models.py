@@ -13,6 +13,7 @@ from problems.checks import InputError
 from problems.domain import Domain
 from problems.kernels.base import Kernel
 from problems.kernels.decay import LogDecay
+from problems.kernels.image.kernel import ImageGaussian
 from problems.kernels.local import LocalGaussian
 from problems.kernels.sinusoid import Sinusoid
 from problems.measured.estimates import blob_width, noise_from_differences
@@ -228,7 +229,7 @@ class Spots(Model):
         _require_sampled(width, 1.0, max(samples.y.shape))
         self.width = width
         self._pixels = [np.arange(float(size)) for size in samples.y.shape]
-        self.kernel = LocalGaussian(self._pixels, width)
+        self.kernel = ImageGaussian(samples.y.shape, width)
         self.domain = Domain([-0.5, -0.5], np.array(samples.y.shape) - 0.5)
         self.nonnegative, self.merge_distance = not options.signed, 0.5 * width
         self.refit_reach = np.full(2, 0.5 * width)

@@ -1,0 +1,1 @@
+"""Gaussian spots on pixels, whose inner loops are compiled."""

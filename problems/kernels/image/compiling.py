@@ -1,0 +1,32 @@
+"""Numba, set up once. Only a kernel on an image imports it."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, but NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+def compiled(signature: str | None = None) -> Callable[[Function], Function]:
+    """With a signature it compiles on import, and so never on a method's clock.
+
+    `vector`, `matrix` and `indices` there are contiguous arrays, which `const_` makes read-only.
+    """
+    types = {"f8": numba.float64, "i8": numba.int64, "flag": numba.boolean}
+    for name, entry, axes in (("vector", "f8", 1), ("matrix", "f8", 2), ("indices", "i8", 1)):
+        types[name] = numba.types.Array(types[entry], axes, "C")
+        types[f"const_{name}"] = types[name].copy(readonly=True)
+    arguments = [tuple(types[name] for name in signature.split())] if signature else []
+
+    def decorate(function: Function) -> Function:
+        try:
+            result: Function = numba.njit(*arguments, cache=True, **_OPTIONS)(function)
+        except RuntimeError:  # there is no folder to cache in
+            result = numba.njit(*arguments, **_OPTIONS)(function)
+        return result
+
+    return decorate
