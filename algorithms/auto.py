@@ -7,17 +7,19 @@ import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate, Move
-from algorithms.parts.local_descent import MANY_ATOMS, is_local
+from algorithms.parts.local_descent import is_large_and_local, is_local
 from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
 from algorithms.parts.sliding import slide, slide_while_worthwhile
-from algorithms.parts.support import merge, near_atoms
+from algorithms.parts.support import merge, merge_new, near_atoms
 from algorithms.protocol import Step
 from problems import InputError, Measure, Problem
 from problems.certification.ascent import Peaks
 
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
 INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
+LOCAL_EXCESS = 0.3  # in alphas; on an image, so high a peak need not wait for far higher ones
+FEW_PEAKS = 0.02  # for each atom; on an image, fewer are not worth a round of their own
 ROUGH_SHARE = 0.07  # of a round's gain; while atoms are missing, sliding for less is wasted
 SLIDING_REACH, MERGE_RADIUS, DUPLICATE_RADIUS = 0.75, 0.4, 0.01  # in length scales
 PATIENCE = 5
@@ -77,7 +79,10 @@ def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     rough = oracle.scan(u)
     fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
     # A peak beside an atom is for that atom to slide to.
-    return rough, fresh.where(~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale))
+    apart = ~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale)
+    if np.count_nonzero(apart) < FEW_PEAKS * len(u) and is_local(u.problem):
+        apart[:] = False
+    return rough, fresh.where(apart)
 
 
 def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, bool]:
@@ -86,8 +91,10 @@ def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, 
     excess = problem.height(peaks.dual) - problem.alpha
     largest = float(excess.max(initial=0.0))
     least = INSERTED_SHARE * largest
-    if exact and len(u) >= MANY_ATOMS and is_local(problem):  # far peaks do not compete
+    if exact and is_large_and_local(u):  # far peaks do not compete
         least = min(least, tol / u.mass_bound)
+    elif is_local(problem):
+        least = min(least, LOCAL_EXCESS * problem.alpha)
     gap, peaks = u.gap(least / INSERTED_SHARE + problem.alpha), peaks.where(excess >= least)
     accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
     weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
@@ -95,7 +102,7 @@ def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, 
         weighted = _safeguard(u, weighted, peaks, accuracy)
 
     worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)
-    merged = merge(weighted, MERGE_RADIUS)
+    merged = merge_new(weighted, MERGE_RADIUS, u) if exact else merge(weighted, MERGE_RADIUS)
     slid, settled = slide_while_worthwhile(merged, 0.2 * tol, worthwhile)
     if merged is not weighted and weighted.rise_to(slid) > weighted.rounding:
         slid, settled = slide_while_worthwhile(weighted, 0.2 * tol, worthwhile)

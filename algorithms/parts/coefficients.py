@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.local_descent import MANY_ATOMS, is_local, relaxed
+from algorithms.parts.local_descent import is_large_and_local, relaxed
 from algorithms.parts.phases import phase
 from problems.arrays import EPSILON, TINY, Array, Mask
 from problems.kernels.gram import Gram
@@ -96,7 +96,7 @@ class _Magnitudes:
 @phase("weights")
 def optimise_weights(u: Iterate, signs: Array, accuracy: float) -> tuple[Iterate, float]:
     """Descend until Phi^u <= accuracy or rounding forbids it. Atoms of weight zero stay in."""
-    if len(u) >= MANY_ATOMS and is_local(u.problem):
+    if is_large_and_local(u):
         u = relaxed(u, signs, max(0.4 * accuracy, u.rounding) / u.mass_bound, sliding=False)
     state = _Magnitudes(u, signs)
     gap = best = state.gap()

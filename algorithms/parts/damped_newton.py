@@ -11,11 +11,12 @@ import numpy as np
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.newton import Linearisation
 from problems.arrays import EPSILON, TINY, Array, Mask, split_jets
-from problems.kernels.gram import Gram, Solver
+from problems.kernels.gram import LARGE, Gram, Solver, holding
 
 MAX_ATTEMPTS, MAX_PINS, MAX_CORRECTIONS = 16, 6, 2
 MAX_MOVE = 0.8  # in length scales
 GOOD_SHARE = 0.3  # a step that gains this share of its model's promise needs no correction
+CONTRACTION = 0.3  # of the gap in a step, at which an old factor is good for another
 MIN_DAMPING, DAMPING_FACTOR = 0.1, 4.0
 NEGATIVE_BEND = 0.3  # the share of a bend of the wrong sign that the convex model keeps
 
@@ -56,16 +57,35 @@ class Model:
         errors = slopes[:, 0] + np.vecdot(slopes[:, 1:], slopes[:, 1:] / bends)
         self.gaps: Array = u.mass_bound * errors
         self._levels = problem.alpha + slopes[:, :1]
+        self._taken: _Proposal | None = None
+
+    def _room(self) -> _Room:
+        domain, reach = self._u.problem.domain, MAX_MOVE * self._u.problem.kernel.length_scale
+        return _Room(
+            np.maximum(domain.floor - self._u.points, -reach),
+            np.minimum(domain.ceiling - self._u.points, reach),
+        )
+
+    def descend_as(self, earlier: "Model") -> tuple[Iterate, float] | None:
+        """A step with the factor of an earlier model, if that is worth keeping and still serves."""
+        u, taken, descent = self._u, earlier._taken, self._linear.descent
+        if taken is None or taken.free is not None or taken.step.shape != descent.shape:
+            return None
+        if descent.size < LARGE or self.gaps.max() > CONTRACTION * earlier.gaps.max():
+            return None
+        step = taken.solve(descent.ravel()).reshape(descent.shape)
+        trial = self._realise(step, taken, self._room())
+        decrease = -u.rise_to(trial)
+        if len(trial) < len(u) or decrease < 0.25 * np.vdot(step, descent) - u.rounding:
+            return None
+        self._taken = taken
+        return trial, decrease
 
     def descend(self, damping: float) -> tuple[Iterate, float, float] | None:
         """A lower iterate, the decrease of J, and the damping for the next step."""
         u, problem = self._u, self._u.problem
         count, width = self._linear.descent.shape
-        reach, gram = MAX_MOVE * problem.kernel.length_scale, self._linear.gram()
-        room = _Room(
-            np.maximum(problem.domain.floor - u.points, -reach),
-            np.minimum(problem.domain.ceiling - u.points, reach),
-        )
+        gram, room = self._linear.gram(), self._room()
         undamped, blocks = self._bends, np.zeros((count, width, width))
         diagonal, convex, rounding = gram.diagonal(), False, u.rounding
         ridge = 4 * EPSILON * diagonal + TINY
@@ -82,6 +102,7 @@ class Model:
             if proposal is not None and proposal.promise > 0:
                 trial, decrease = self._follow(proposal, blocks, room, rounding)
                 if decrease >= -rounding:
+                    self._taken = proposal
                     trusted = decrease >= 0.5 * proposal.promise - rounding
                     return trial, decrease, damping / DAMPING_FACTOR if trusted else damping
             damping = max(DAMPING_FACTOR * damping, MIN_DAMPING)
@@ -117,7 +138,7 @@ class Model:
                 return _Proposal(step, 0.5 * float(np.vdot(step, descent)), solve, None, None)
 
         free = np.ones(descent.shape, dtype=bool) if free is None else free.copy()
-        pinned = np.zeros(u.points.shape)
+        pinned, first_solve, was_free = np.zeros(u.points.shape), solve, free.copy()
         for _ in range(MAX_PINS):
             weights = u.weights + step[:, 0]
             dying = (weights * self._signs <= 0) & free[:, 0]
@@ -133,7 +154,10 @@ class Model:
                 free[:, 1:] &= ~beyond
                 pinned = np.where(beyond, allowed, pinned)
                 step[:, 1:] = np.where(beyond, allowed * weights[:, None], step[:, 1:])
-            if (solve := hessian.factor(ridge, free.ravel())) is None:
+            further = (was_free & ~free).ravel()
+            is_few = free.size >= max(LARGE, 12 * int(np.count_nonzero(further)))
+            solve = holding(first_solve, further) if is_few else None
+            if (solve := solve or hessian.factor(ridge, free.ravel())) is None:
                 return None
             step += solve(descent.ravel() - hessian.times(step.ravel())).reshape(step.shape)
         promise = np.vdot(step, descent.ravel() - 0.5 * hessian.times(step.ravel()))

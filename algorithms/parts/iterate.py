@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems import Measure, Problem
+from problems import Measure, Problem, SquaredLoss
 from problems.arrays import EPSILON, Array, Mask
 from problems.kernels.base import Columns
 from problems.premises import ROUNDING, negative_loss
@@ -50,9 +50,13 @@ class Iterate:
         if prediction is None:
             prediction = (self.tangents if derivatives else self.columns).apply(weights)
         self.prediction: Array = prediction
-        self.residual: Array = -problem.loss.gradient(prediction, problem.data)
         self.mass = float(np.add.reduce(np.abs(weights)))
-        misfit = problem.loss.value(prediction, problem.data)
+        if type(problem.loss) is SquaredLoss:  # two passes over the data, in place of four
+            self.residual: Array = problem.data - prediction
+            misfit = 0.5 * float(self.residual.dot(self.residual))
+        else:
+            self.residual = -problem.loss.gradient(prediction, problem.data)
+            misfit = problem.loss.value(prediction, problem.data)
         if misfit < 0 and misfit < -ROUNDING * problem.zero_objective:
             raise negative_loss(misfit)
         self.objective = misfit + problem.alpha * self.mass
@@ -132,17 +136,24 @@ class Iterate:
         return Iterate(self.problem, self.points[kept], self.weights[kept])
 
     def without_zeros(self) -> "Iterate":
-        return (
-            self
-            if np.count_nonzero(self.weights) == len(self)
-            else self.restrict(self.weights != 0)
-        )
+        if np.count_nonzero(self.weights) == len(self):
+            return self
+        kept = self.weights != 0
+        return self._rewritten(self.points[kept], self.weights[kept])
 
     def with_candidates(self, points: Array) -> "Iterate":
         """The same measure with further atoms of weight zero."""
         weights = np.concatenate([self.weights, np.zeros(len(points))])
-        points = np.concatenate([self.points, points])
-        return Iterate(self.problem, points, weights, prediction=self.prediction)
+        return self._rewritten(np.concatenate([self.points, points]), weights)
+
+    def _rewritten(self, points: Array, weights: Array) -> "Iterate":
+        """The same measure as other atoms, which costs no pass over the data."""
+        twin = object.__new__(Iterate)
+        twin.problem, twin.points, twin.weights = self.problem, points, weights
+        twin.prediction, twin.residual, twin.mass = self.prediction, self.residual, self.mass
+        twin.objective, twin.mass_bound = self.objective, self.mass_bound
+        twin._columns = twin._tangents = twin._dual = twin._jets = None
+        return twin
 
 
 class Move(NamedTuple):

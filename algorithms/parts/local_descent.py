@@ -1,23 +1,31 @@
-"""Descent cluster by cluster, for the kernels that offer it. It leaves little for Newton's method."""
+"""Descent cluster by cluster, where a kernel offers it. It leaves little for Newton's method."""
 
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
 from problems import Problem, SquaredLoss
 from problems.arrays import Array
+from problems.kernels.relaxation import Request
 
 MANY_ATOMS = 48
 
 
 def is_local(problem: Problem) -> bool:
-    return problem.kernel._relaxation is not None and type(problem.loss) is SquaredLoss
+    return type(problem.loss) is SquaredLoss and problem.kernel._relaxer() is not None
+
+
+def is_large_and_local(u: Iterate) -> bool:
+    return len(u) >= MANY_ATOMS and is_local(u.problem)
 
 
 def relaxed(u: Iterate, signs: Array, level: float, sliding: bool) -> Iterate:
-    """Until |p| is within `level` of alpha at each atom, or by it. Atoms of weight zero stay in."""
+    """Until |p| is within `level` of alpha at each atom. Atoms of weight zero stay in."""
     problem, atoms = u.problem, np.column_stack([u.weights, u.points, signs])
-    assert problem.kernel._relaxation
-    problem.kernel._relaxation(atoms, u.residual, problem.alpha, level, sliding, problem.domain)
-    if np.array_equal(atoms[:, 0], u.weights):
+    relax = problem.kernel._relaxer()
+    assert relax
+    done = relax(Request(atoms, u.residual, problem.alpha, problem.domain, level, sliding))
+    if np.array_equal(done.atoms, atoms):
         return u
-    return Iterate(problem, atoms[:, 1:-1].copy(), atoms[:, 0].copy(), derivatives=True)
+    weights, points = done.atoms[:, 0].copy(), done.atoms[:, 1:-1].copy()
+    prediction = np.add(u.prediction, done.change, out=done.change)
+    return Iterate(problem, points, weights, prediction=prediction)

@@ -10,10 +10,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
+from algorithms.parts.local_descent import is_large_and_local
 from algorithms.parts.support import distinct, near_atoms, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
-from problems.arrays import Array, eigen_each, mesh, solve_each, split_jets
+from problems.arrays import Array, Mask, eigen_each, jet_scaling, mesh, solve_each, split_jets
 from problems.certification.ascent import Peaks, ascend, hold_bounds
 from problems.certification.branch_and_bound import NoProof, bound_supremum
 from problems.certification.grid import Grid
@@ -26,6 +27,7 @@ FLAT = 0.2  # in alpha over the length scale squared; a lone Gaussian's peak has
 PROBE_OFFSETS = np.array([-1.0, -0.55, -0.2, 0.2, 0.55, 1.0])  # in length scales
 SAME_SUMMIT = 0.01  # in length scales
 FOLLOWED = 0.99  # in alphas
+STIRRED = 1e-5  # in alphas
 LOOK_EVERY = 1000  # the factor by which the gap falls between harder looks
 CLOUD, CLOUD_STARTS, THOROUGH_CLOUD_STARTS = 2048, 24, 192
 
@@ -92,6 +94,7 @@ class Screened:
         self._screen = Grid(problem) if has_grid else _Cloud(problem)
         self._last = Peaks(np.empty((0, problem.domain.dimension)), np.empty(0))
         self._next_look = 0.01 * problem.zero_objective
+        self._probed: Array | None = None
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
@@ -127,13 +130,19 @@ class Screened:
 
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
         """Also start from the atoms and next to them, where the scan cannot tell peaks apart."""
-        starts = [u.points, self._beside_flat_atoms(u)]
+        starts = [u.points, self._beside_flat_atoms(u, self._stirred(u))]
         if isinstance(self._screen, Grid):
             starts.append(rough.points[~near_atoms(u, rough, 0.5 * self._screen.spacing)])
         else:
             starts.append(
                 self._warm_starts(self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS)[0])
             )
+        if is_large_and_local(u):  # those found beside quiet atoms
+            high = self._last.where(
+                self._problem.height(self._last.dual) > FOLLOWED * self._problem.alpha
+            )
+            apart = ~near_atoms(u, high, SAME_SUMMIT * self._problem.kernel.length_scale)
+            starts.append(high.points[apart])
         return self._climb(u, np.concatenate(starts))
 
     def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
@@ -164,12 +173,23 @@ class Screened:
         )
         return np.concatenate([starts, others[apart]])
 
-    def _beside_flat_atoms(self, u: Iterate) -> Array:
+    def _stirred(self, u: Iterate) -> Mask | bool:
+        """The atoms round which p has changed since the last look beside them."""
+        problem, last = self._problem, self._probed
+        self._probed = u.residual
+        if last is None or not is_large_and_local(u):
+            return True
+        change = problem.kernel.adjoint(u.residual - last, u.points, True)
+        sizes = np.abs(change) @ jet_scaling(problem.kernel.length_scale)
+        stirred: Mask = sizes > STIRRED * problem.alpha
+        return stirred
+
+    def _beside_flat_atoms(self, u: Iterate, among: Mask | bool) -> Array:
         """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
         problem, scale = self._problem, self._problem.kernel.length_scale
         hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
         bends, bases = eigen_each(hessians * (scale[:, None] * scale))
-        flat = bends[:, -1] > -FLAT * problem.alpha
+        flat = (bends[:, -1] > -FLAT * problem.alpha) & among
         if not np.count_nonzero(flat):
             return u.points[:0]
         probes = u.points[flat] + PROBE_OFFSETS[:, None, None] * (bases[flat, :, -1] * scale)

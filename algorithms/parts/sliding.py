@@ -14,8 +14,8 @@ from problems.arrays import Array, Mask
 from problems.loss import Curvature
 
 MAX_STEPS = 100
-ROUGH = 0.5
-LAGGING = 1e-3  # of the largest gap
+LAGGING = (1e-3, 0.01, 0.1)  # shares of the largest gap; the first to single out few atoms counts
+OVERSHOOT = 0.01  # of the others' gap; laggards that go further only wait for them
 NEIGHBOURHOOD = 4.0  # in length scales
 
 
@@ -41,13 +41,14 @@ class _OffsetLoss(Loss):
 
 def _laggards(u: Iterate, gaps: Array) -> Mask | None:
     """Among many atoms, the few that have far to go, with their neighbours."""
-    if len(u) < MANY_ATOMS:
-        return None
-    problem, lagging = u.problem, u.points[gaps > LAGGING * gaps.max()]
-    near = (
-        nearest(problem.domain, u.points, lagging, problem.kernel.length_scale)[0] < NEIGHBOURHOOD
-    )
-    return near if 3 * np.count_nonzero(near) < len(u) else None
+    problem, scale = u.problem, u.problem.kernel.length_scale
+    for share in LAGGING if len(u) >= MANY_ATOMS else ():
+        lagging = gaps > share * gaps.max()
+        if 3 * np.count_nonzero(lagging) < len(u):
+            near = nearest(problem.domain, u.points, u.points[lagging], scale)[0] < NEIGHBOURHOOD
+            if 3 * np.count_nonzero(near) < len(u):
+                return near
+    return None
 
 
 def _slide_part(u: Iterate, moving: Mask, target: float, worthwhile: float) -> Iterate:
@@ -61,21 +62,24 @@ def _slide_part(u: Iterate, moving: Mask, target: float, worthwhile: float) -> I
     return Iterate(problem, points, weights, prediction=offset + part.prediction)
 
 
+def _rough_level(u: Iterate, worthwhile: float) -> float:
+    """The error in |p| at which an atom can gain its share of what is worthwhile."""
+    squared_norm = u.prediction.dot(u.prediction) / u.weights.dot(u.weights)
+    return 0.5 * math.sqrt(squared_norm * worthwhile / len(u))
+
+
 @phase("sliding")
 def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tuple[Iterate, bool]:
     """Descend until the atoms' share of the gap is under `target`, or rounding stops it.
 
     It breaks off after a step that gains less than `worthwhile`, and then returns False.
     """
-    damping, last_gap, flat, whole = 0.0, np.inf, False, True
+    damping, last_gap, flat, whole, earlier = 0.0, np.inf, False, True, None
     for _ in range(MAX_STEPS):
         if len(u) and is_local(u.problem):
-            level = max(0.5 * target, u.rounding) / u.mass_bound
-            rough = ROUGH * math.sqrt(
-                worthwhile / len(u) * (u.prediction @ u.prediction) / (u.weights @ u.weights)
-            )
-            u = relaxed(u, np.sign(u.weights), max(level, rough), sliding=True).without_zeros()
-            if rough > level:
+            fine, rough = max(0.5 * target, u.rounding) / u.mass_bound, _rough_level(u, worthwhile)
+            u = relaxed(u, np.sign(u.weights), max(fine, rough), sliding=True).without_zeros()
+            if rough > fine:
                 return u, False
         if not len(u):
             break
@@ -83,15 +87,19 @@ def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tupl
         gap = float(np.maximum.reduce(model.gaps))
         if gap <= target or (flat and gap > 0.5 * last_gap):
             break
-        if whole and (moving := _laggards(u, model.gaps)) is not None:
-            u, whole = _slide_part(u, moving, target, worthwhile), False
+        if earlier and (cheap := model.descend_as(earlier)):
+            u, decrease = cheap
+        elif whole and (moving := _laggards(u, model.gaps)) is not None:
+            enough = max(target, OVERSHOOT * float(model.gaps[~moving].max()))
+            u, whole, earlier = _slide_part(u, moving, enough, worthwhile), False, None
             continue
-        if (outcome := model.descend(damping)) is None:
+        elif outcome := model.descend(damping):
+            u, decrease, damping = outcome
+        else:
             break
-        u, decrease, damping = outcome
         if worthwhile and decrease < worthwhile:
             return u, False
-        flat, last_gap, whole = decrease <= u.rounding, gap, True
+        flat, last_gap, whole, earlier = decrease <= u.rounding, gap, True, model
     return u, True
 
 

@@ -92,8 +92,24 @@ def merge(u: Iterate, radius: float) -> Iterate:
 
     If none are so close, it returns u itself.
     """
+    return merge_pairs(
+        u, close_pairs(u.problem.domain, u.points, radius, u.problem.kernel.length_scale)
+    )
+
+
+@phase("sliding")
+def merge_new(u: Iterate, radius: float, old: Iterate) -> Iterate:
+    """`merge`, but two atoms that were both in `old` stay apart."""
+    domain, scale = u.problem.domain, u.problem.kernel.length_scale
+    pairs = close_pairs(domain, u.points, radius, scale)
+    if len(pairs) and len(old):
+        distances, _ = nearest(domain, u.points[pairs.ravel()], old.points, scale)
+        pairs = pairs[distances.reshape(-1, 2).max(axis=1) > 1e-9]
+    return merge_pairs(u, pairs)
+
+
+def merge_pairs(u: Iterate, pairs: Indices) -> Iterate:
     problem, domain = u.problem, u.problem.domain
-    pairs = close_pairs(domain, u.points, radius, problem.kernel.length_scale)
     if len(pairs):
         pairs = pairs[(u.weights[pairs[:, 0]] > 0) == (u.weights[pairs[:, 1]] > 0)]
     if not len(pairs):

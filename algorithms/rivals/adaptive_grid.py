@@ -16,11 +16,10 @@ from problems.arrays import Array, Mask, mesh, split_jets
 from problems.certification.ascent import Peaks
 from problems.certification.branch_and_bound import (
     NoProof,
-    cell_bounds,
-    cell_jets,
     first_cells,
     first_remainders,
 )
+from problems.certification.taylor_models import cell_jets, height_models
 from problems.domain import MAX_GRID_DIMENSION
 
 DEPTH = 36  # halvings that the integer lattice of the vertices allows
@@ -59,7 +58,7 @@ class _Partition:
         remainders, halves = remainders[self._roots] * shrink**3, shrink[:, None] * self._half
         centres = self._points(self._corners + (shrink * 2 ** (DEPTH - 1))[:, None])
         jets = cell_jets(self._prover.jets(residual, centres), halves)
-        models = cell_bounds(problem, jets)
+        models = height_models(problem, jets)[0]
         if tighter := self._prover.bounds:
             loose = (models + remainders > problem.alpha) & (self.levels > 0)
             loose &= (self.levels <= TIGHTENED_LEVELS) | (remainders == np.inf)

@@ -8,6 +8,7 @@ from problems import Kernel
 from problems.arrays import Array, Axes
 from problems.kernels.base import Columns, Scanner
 from problems.kernels.prover import Prover
+from problems.kernels.relaxation import Relaxation, Relaxed, Request
 
 
 class CountingKernel(Kernel):
@@ -17,7 +18,6 @@ class CountingKernel(Kernel):
         self._kernel = kernel
         self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
         self.evaluations = 0
-        self._relaxation = self._counted_relaxation if kernel._relaxation else None
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -66,8 +66,15 @@ class CountingKernel(Kernel):
     ) -> Array | float | None:
         return self._kernel.third_derivative_bound(vector, axes, half_width)
 
-    def _counted_relaxation(self, *arguments: Any) -> None:
-        self.evaluations += self._kernel._relaxation(*arguments) or 0
+    def _relaxer(self) -> Relaxation | None:
+        if (relax := self._kernel._relaxer()) is None:
+            return None
+
+        def counted(request: Request) -> Relaxed:
+            self.evaluations += (done := relax(request)).evaluations
+            return done
+
+        return counted
 
     def _prover(self) -> Prover:
         prover = self._kernel._prover()

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.arrays import EPSILON, TINY, Array, Axes, jet_scaling, mesh, solve_each, split_jets
+from problems.arrays import EPSILON, Array, Axes, jet_scaling, mesh
+from problems.certification.taylor_models import height_models
 from problems.checks import not_finite, require_fits
 from problems.domain import MAX_GRID_DIMENSION
 from problems.kernels.prover import Prover
 from problems.problem import Problem
 
 MAX_CELLS = 2_000_000  # beyond the first grid, and in any one level
+SLAB = 2**17  # first cells that a local kernel takes at a time, each with that budget
 CELLS_PER_LENGTH = 1.5
 CONTRADICTION = 1e-6  # a share of the largest |p| that no rounding explains
 SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
@@ -37,63 +39,11 @@ class Supremum:
     cells: int
 
 
-def _model_maxima(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
-    """For quadratics on [-1, 1]^d: upper bounds, good points, and the values there."""
-    values, gradients, hessians = split_jets(jets, dimension)
-    # Moving off-diagonal entries to the diagonal gives a majorant that separates by axis.
-    diagonal = hessians.diagonal(axis1=1, axis2=2)
-    bends = diagonal - np.abs(diagonal) + np.einsum("nij->ni", np.abs(hessians))
-    slopes = np.abs(gradients) + TINY
-    moves = slopes / np.maximum(-bends, slopes)
-    upper = values + np.einsum("ni,ni->n", moves, slopes + 0.5 * bends * moves)
-    moves = np.copysign(moves, gradients)
-
-    if dimension > 1:
-        # A concave model lies under its tangent planes, and the one at its vertex is level.
-        concave = hessians[:, 0, 0] < 0
-        concave &= hessians[:, 0, 0] * hessians[:, 1, 1] > hessians[:, 0, 1] ** 2
-        if dimension == 3:
-            concave[concave] = np.linalg.det(hessians[concave]) < 0
-        moves = np.where(concave[:, None], np.clip(solve_each(hessians, -gradients), -1, 1), moves)
-        if dimension == 3:  # clipping leaves the other coordinates of a ridge far from their best
-            for axis in (0, 1, 2, 0, 1):
-                tilt = gradients[:, axis] + np.einsum("nj,nj->n", hessians[:, axis], moves)
-                step = tilt / np.maximum(-diagonal[:, axis], 0.5 * np.abs(tilt) + TINY)
-                moves[:, axis] = np.clip(moves[:, axis] + step, -1, 1)
-    turns = np.einsum("nij,nj->ni", hessians, moves)
-    reached = values + np.einsum("ni,ni->n", moves, gradients + 0.5 * turns)
-    if dimension > 1:
-        tilts = gradients + turns
-        tangent = reached + np.einsum("ni->n", np.abs(tilts) - tilts * moves)
-        upper = np.where(concave, np.minimum(upper, tangent), upper)
-    return upper, moves, reached
-
-
-def _height_models(problem: Problem, jets: Array) -> tuple[Array, Array, Array]:
-    """`_model_maxima` for the height of p, from jets scaled to the cell [-1, 1]^d."""
-    signed = jets * problem.signs(jets[:, 0])[:, None]
-    upper, moves, reached = _model_maxima(signed, problem.domain.dimension)
-    if not problem.nonnegative:  # p may also change its sign within the cell
-        upper = np.maximum(upper, np.abs(jets[:, 1:]).sum(axis=1) - signed[:, 0])
-    return upper, moves, reached
-
-
-def cell_jets(jets: Array, half_widths: Array) -> Array:
-    """Jets at the centres of cells (n, d), scaled to the cell [-1, 1]^d."""
-    squares = (half_widths[:, :, None] * half_widths[:, None]).reshape(len(jets), -1)
-    return jets * np.column_stack([np.ones(len(jets)), half_widths, squares])
-
-
-def cell_bounds(problem: Problem, jets: Array) -> Array:
-    """Bounds on the height of p's Taylor models, from `cell_jets`."""
-    return _height_models(problem, jets)[0]
-
-
 def first_cells(problem: Problem) -> tuple[list[Array], Array]:
     """The centres, axis by axis, and the half-widths of cells fitted to the kernel."""
     domain = problem.domain
     counts = np.maximum(np.ceil(CELLS_PER_LENGTH * domain.width / problem.kernel.length_scale), 8)
-    require_fits(f"a partition into {counts.prod():.0f} cells", 8 * counts.prod())
+    require_fits(f"a partition into {counts.prod():.0f} cells", 2 * counts.prod())
     half = domain.width / (2 * counts)
     return [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)], half
 
@@ -101,6 +51,7 @@ def first_cells(problem: Problem) -> tuple[list[Array], Array]:
 def first_remainders(prover: Prover, residual: Array, axes: Axes, half: Array) -> Array:
     """How far p may be from its Taylor model in each cell of a grid, or else NoProof."""
     count = math.prod(map(len, axes))
+    require_fits(f"a partition into {count} cells", 8 * count)
     if prover.max_cells and count > prover.max_cells:
         raise NoProof(_over_budget(prover))
     third = prover.grid_bounds(residual, axes, half)
@@ -128,11 +79,38 @@ def bound_supremum(
     Heights under `floor` are not resolved. If the cells run out, or a point is high `enough`, the
     search ends early with an obstacle.
     """
-    kernel, domain = problem.kernel, problem.domain
-    dimension = domain.dimension
-    if dimension > MAX_GRID_DIMENSION:
-        raise NoProof(f"no partition covers {dimension} dimensions")
-    prover, (axes, half) = kernel._prover(), first_cells(problem)
+    if problem.domain.dimension > MAX_GRID_DIMENSION:
+        raise NoProof(f"no partition covers {problem.domain.dimension} dimensions")
+    prover, (axes, half) = problem.kernel._prover(), first_cells(problem)
+    count = math.prod(map(len, axes))
+    slabs = np.array_split(axes[0], min(-(-count // SLAB), len(axes[0])) if prover.is_local else 1)
+    parts, highest = list[Supremum](), -np.inf
+    for slab in slabs:
+        level = max(floor, highest)
+        parts.append(
+            _bound_on(problem, prover, residual, [slab, *axes[1:]], half, precision, level, enough)
+        )
+        highest = max(highest, float(problem.height(np.array([parts[-1].dual]))[0]))
+        if parts[-1].obstacle or highest >= enough:
+            break
+    obstacle = parts[-1].obstacle or ("" if len(parts) == len(slabs) else "a point is high enough")
+    top = max(parts, key=lambda part: part.dual if problem.nonnegative else abs(part.dual))
+    bound, cells = max(part.bound for part in parts), sum(part.cells for part in parts)
+    return Supremum(top.point, top.dual, bound, obstacle, cells)
+
+
+def _bound_on(
+    problem: Problem,
+    prover: Prover,
+    residual: Array,
+    axes: Axes,
+    half: Array,
+    precision: float,
+    floor: float,
+    enough: float,
+) -> Supremum:
+    """On the cells round the nodes of one grid."""
+    kernel, domain, dimension = problem.kernel, problem.domain, problem.domain.dimension
     remainders = first_remainders(prover, residual, axes, half)
     centres, jets = mesh(axes), prover.grid_jets(residual, axes)
     ceilings: Array | float = np.inf  # what each cell's parent allowed
@@ -157,7 +135,7 @@ def bound_supremum(
         bound = max(bound, crude.max(where=~near, initial=-np.inf))
         centres, jets, remainders = centres[near], jets[near], remainders[near]
 
-        upper, moves, reached = _height_models(problem, jets)
+        upper, moves, reached = height_models(problem, jets)
         if not np.isfinite(upper + reached).all():
             raise NoProof("the Taylor models of p overflow")
         if prover.bounds and shrink < 1 and (tightening or remainders.max() == np.inf):

@@ -2,15 +2,30 @@
 
 import numpy as np
 
+from problems.arrays import mesh
 from problems.checks import InputError, require_at_least, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.waves import low_pass
+from problems.kernels.circle import Circle
+from problems.kernels.waves import LatticeWaves, Waves
 from problems.measure import Measure
 from problems.problem import Problem
 
+MANY_WAVES = 40  # from this cut-off on, closed forms beat plain sums
 POSITIONS = (0.2, 0.3, 0.35, 0.5, 0.7, 0.1, 0.13, 0.62, 0.77, 0.9)
 WEIGHTS = (1, 1, 0.1, 0.7, 0.8, 0.5, 0.5, 0.59, 1.1, 0.3)
+
+
+def low_pass(cutoff: int, dimension: int) -> Waves:
+    """The Fourier coefficients up to `cutoff` on the unit torus, in one or two dimensions.
+
+    Of each conjugate pair it keeps sqrt(2) times the cosine and the sine, which preserves norms.
+    """
+    frequencies = mesh([2 * np.pi * np.arange(-cutoff, cutoff + 1.0)] * dimension)
+    place = np.arange(len(frequencies)) - len(frequencies) // 2
+    phases, heights = np.where(place < 0, 0.0, np.pi / 2), np.where(place == 0, 1.0, np.sqrt(2))
+    kind = LatticeWaves if dimension == 2 else Circle if cutoff >= MANY_WAVES else Waves
+    return kind(frequencies, phases, heights)
 
 
 def fourier(

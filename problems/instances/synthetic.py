@@ -30,7 +30,8 @@ def _scattered(
     count: int, region: Domain, separation: float, generator: np.random.Generator
 ) -> Array | None:
     """Each point is entered in the cells round it, so that a new one meets its neighbours only."""
-    points, entered = np.empty((count, region.dimension)), defaultdict(list)
+    points = np.empty((count, region.dimension))
+    entered: dict[tuple[float, ...], list[int]] = defaultdict(list)
     sides = np.where(region.periodic | (not separation), np.inf, 4 * separation)
     corners = separation * mesh([np.array([-1.0, 1.0])] * region.dimension)
     for placed in range(count):

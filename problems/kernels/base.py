@@ -5,7 +5,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from problems.domain import MAX_GRID_DIMENSION, Domain
 from problems.kernels.differences import estimate_length_scale, is_staircase, numerical_jets
 from problems.kernels.gram import DenseGram, Gram
 from problems.kernels.prover import Prover
+from problems.kernels.relaxation import Relaxation
 from problems.kernels.tracing.numbers import Untraceable
 from problems.kernels.tracing.trace import Formula, Trace, trace_of
 from problems.loss import Curvature
@@ -73,9 +74,6 @@ class Kernel(ABC):
     domain: Domain
     _tracing: Trace | str = "the kernel gives no third-derivative bound"  # or why there is none
     _traces_jets = False
-    # Lowers J for the squared loss in place, given atoms as rows (weight, *point, sign), the residual,
-    # alpha, an accuracy for |p|, whether they slide, and the domain. It gives its evaluations.
-    _relaxation: Any = None
 
     @abstractmethod
     def values(self, points: Array) -> Array:
@@ -144,6 +142,9 @@ class Kernel(ABC):
             return None
         with np.errstate(all="ignore"):
             return self._tracing.bounds(vector, mesh(axes), half_width)
+
+    def _relaxer(self) -> Relaxation | None:
+        return None
 
     def _prover(self) -> Prover:
         prover = Prover(

@@ -6,7 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from problems.arrays import Array, Axes
-from problems.kernels.base import Kernel, Scanner
+from problems.kernels.base import Columns, Kernel, Scanner
+from problems.kernels.factors import FactorColumns
+
+DENSE_ENTRIES = 2000  # up to these, whole images cost less than the calls that avoid them
 
 # For each entry of a two-dimensional jet, how often it differentiates along each axis.
 ROW_ORDERS = np.array([0, 1, 0, 2, 1, 1, 0])
@@ -152,6 +155,18 @@ class SquareGaussian(SeparableGaussian):
         rows = (self.height * factors[:, 0]).take(ROW_ORDERS, 0)
         products = rows[..., None] * factors[:, 1].take(COLUMN_ORDERS, 0)[:, :, None]
         return products.reshape(7, len(points), self.size).transpose(1, 0, 2)
+
+    def columns(self, points: Array, derivatives: bool = False) -> Columns:
+        if len(points) * self.size <= DENSE_ENTRIES:
+            return super().columns(points, derivatives)
+        offsets = points.T[:, :, None] - self.sensors[0]
+        if derivatives:
+            down, across = np.ascontiguousarray(
+                bell_jets(offsets, self.sigma).transpose(1, 2, 0, 3)
+            )
+        else:
+            down, across = bell(offsets, self.sigma)[:, :, None]
+        return FactorColumns(self.height * down, across, 2)
 
     def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
         # Points run along the last axis, so that large batches vectorise well.

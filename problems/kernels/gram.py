@@ -1,7 +1,7 @@
 """The symmetric matrices of Newton steps: dense, or banded where atoms interact locally.
 
 Unknowns are ordered atom by atom, k for each: the weight alone, or the weight and the position.
-Unknowns that are held fixed are taken out by products with a mask, which is faster than indexing.
+Unknowns that are held fixed stay in as rows of the identity, which is faster than indexing.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 from problems.arrays import Array, Indices, Mask
 
 Solver = Callable[[Array], Array]
+LARGE = 150  # unknowns, from which on arithmetic outweighs the cost of calls
 
 
 class Gram(Protocol):
@@ -37,44 +38,54 @@ class Gram(Protocol):
 
 
 class DenseGram:
-    def __init__(self, matrix: Array) -> None:
-        self._matrix = matrix
+    """A matrix, and `blocks` along its diagonal that are not yet added, which saves a copy."""
+
+    def __init__(self, matrix: Array, blocks: Array | None = None) -> None:
+        self._matrix, self._blocks = matrix, blocks
 
     def diagonal(self) -> Array:
-        return self._matrix.diagonal()
+        return self.dense().diagonal()
 
     def dense(self) -> Array:
-        return self._matrix
+        return self._matrix if self._blocks is None else self._summed()
+
+    def _summed(self) -> Array:
+        matrix = self._matrix.copy()
+        if self._blocks is not None:
+            count, size, _ = self._blocks.shape
+            np.einsum("iaib->iab", matrix.reshape(count, size, count, size))[...] += self._blocks
+        return matrix
 
     def times(self, vector: Array) -> Array:
-        return self._matrix @ vector
+        product: Array = self._matrix.dot(vector)
+        if self._blocks is not None:
+            product += (self._blocks @ vector.reshape(len(self._blocks), -1, 1)).ravel()
+        return product
 
     def plus_blocks(self, blocks: Array) -> Gram:
-        count, size, _ = blocks.shape
-        matrix = self._matrix.copy()
-        np.einsum("iaib->iab", matrix.reshape(count, size, count, size))[...] += blocks
-        return DenseGram(matrix)
+        if len(self._matrix) < LARGE:
+            return DenseGram(DenseGram(self.dense(), blocks)._summed())
+        return DenseGram(self.dense(), blocks.copy())
 
     def minus_outer(self, factor: Array) -> Gram:
-        matrix = self._matrix - factor @ factor.T
+        matrix = self.dense() - factor @ factor.T
         np.fill_diagonal(matrix, np.abs(matrix.diagonal()))  # rounding may have left one negative
         return DenseGram(matrix)
 
     def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
-        if free is None:
-            matrix = self._matrix.copy()
-        else:
-            matrix, shift = self._matrix * (free[:, None] & free), np.where(free, shift, 1.0)
+        matrix = self._summed()
+        if free is not None:
+            matrix[held := ~free], shift = 0.0, np.where(free, shift, 1.0)
+            matrix[:, held] = 0.0
         matrix.ravel()[:: len(matrix) + 1] += shift
         # LAPACK is called directly: SciPy's wrappers cost more than a small factorisation.
         cholesky, failed = lapack.dpotrf(matrix.T, 1, 0, 1)
         if failed:
             return None
 
-        def solve(vector: Array) -> Array:
-            solution: Array = lapack.dpotrs(cholesky, vector if free is None else vector * free, 1)[
-                0
-            ]
+        def solve(vectors: Array) -> Array:
+            kept = vectors if free is None else (vectors.T * free).T
+            solution: Array = lapack.dpotrs(cholesky, kept, 1)[0]
             return solution
 
         return solve
@@ -162,4 +173,22 @@ def _downdated(solve: Solver, outer: Array) -> Solver | None:
     inner = DenseGram(-outer.T @ solved).factor(np.ones(outer.shape[1]))
     if inner is None:
         return None
-    return lambda vector: solve(vector) + solved @ inner(vector @ solved)
+    return lambda vectors: solve(vectors) + solved @ inner(solved.T @ vectors)
+
+
+def holding(solve: Solver, held: Mask) -> Solver | None:
+    """A solver with further unknowns held at zero, by multipliers and without a new factor."""
+    places = np.flatnonzero(held)
+    units = np.zeros((len(held), len(places)), order="F")
+    units[places, np.arange(len(places))] = 1.0
+    responses = solve(units)
+    multipliers = DenseGram(responses[places]).factor(np.zeros(len(places)))
+    if multipliers is None:
+        return None
+
+    def solve_held(vector: Array) -> Array:
+        solution = solve(vector * ~held)
+        held_solution: Array = (solution - responses @ multipliers(solution[places])) * ~held
+        return held_solution
+
+    return solve_held

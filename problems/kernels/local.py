@@ -85,7 +85,7 @@ class LocalGaussian(SeparableGaussian):
 
 
 def overlapping_pairs(kernel: LocalGaussian, points: Array) -> tuple[Indices, Indices, Indices]:
-    """Each atom's rank along the longest axis; and pairs: each with itself, then with later ones."""
+    """The atoms' ranks along the longest axis, and pairs: each with itself, then later ones."""
     order = np.argsort(points[:, np.argmax(kernel.shape)])
     pairs = KDTree(points[order]).query_pairs(OVERLAP * kernel.sigma, output_type="ndarray")
     left, right = (np.concatenate([np.arange(len(points)), order[side]]) for side in pairs.T)

@@ -1,7 +1,5 @@
 """Images that are a column times a row, so that no operation needs an image for each point."""
 
-import functools
-import itertools
 import math
 from dataclasses import replace
 
@@ -9,74 +7,10 @@ import numpy as np
 
 from problems.arrays import Array, Axes, mesh
 from problems.domain import Domain
-from problems.kernels.base import Columns, DenseColumns, FunctionKernel, Kernel, Scanner
-from problems.kernels.gram import DenseGram, Gram
+from problems.kernels.base import Columns, FunctionKernel, Kernel, Scanner
+from problems.kernels.factors import FactorColumns, product_rule
 from problems.kernels.prover import MOST_CELLS, Prover
 from problems.kernels.tracing.trace import Formula, Trace
-from problems.loss import Curvature
-
-
-@functools.cache
-def _product_rule(dimension: int) -> Array:
-    """(jet, down, across): how the entries of the factors' jets make up those of the product's."""
-
-    def keys(axes: list[int]) -> list[tuple[int, ...]]:
-        return [key for order in range(3) for key in itertools.product(axes, repeat=order)]
-
-    shared = list(range(2, dimension))
-    whole, down, across = keys(list(range(dimension))), keys([0, *shared]), keys([1, *shared])
-    rule = np.zeros((len(whole), len(down), len(across)))
-    for row, key in enumerate(whole):
-        for sides in itertools.product((0, 1), repeat=len(key)):
-            first, second = (tuple(a for a, s in zip(key, sides) if s == side) for side in (0, 1))
-            if first in down and second in across:
-                rule[row, down.index(first), across.index(second)] += 1
-    return rule
-
-
-class FactorColumns:
-    """Atoms as their factors `down` (n, k, rows) and `across` (n, k, columns): jets, or k = 1."""
-
-    def __init__(self, down: Array, across: Array, dimension: int) -> None:
-        self._down, self._across, self._dimension = down, across, dimension
-        self._rule = _product_rule(dimension) if down.shape[1] > 1 else np.ones((1, 1, 1))
-
-    def apply(self, weights: Array) -> Array:
-        image: Array = (self._down[:, 0].T * weights).dot(self._across[:, 0])
-        return image.ravel()
-
-    def adjoint(self, vector: Array) -> Array:
-        count, entries, rows = self._down.shape
-        halves = self._down.reshape(-1, rows).dot(vector.reshape(rows, -1))
-        if entries == 1:
-            values: Array = np.vecdot(halves, self._across[:, 0])
-            return values
-        sums = halves.reshape(self._across.shape) @ self._across.mT
-        jets: Array = sums.reshape(count, entries**2).dot(self._rule.reshape(-1, entries**2).T)
-        return jets
-
-    def dense(self, entries: int | None = None) -> Array:
-        """The first `entries` of the jets (n, entries, m)."""
-        rule, (count, _, rows) = self._rule[:entries], self._down.shape
-        images = np.zeros((count, len(rule), rows, self._across.shape[2]))
-        for entry, first, second in zip(*rule.nonzero()):
-            down = rule[entry, first, second] * self._down[:, first, :, None]
-            images[:, entry] += down * self._across[:, second, None]
-        return images.reshape(count, len(rule), rows * self._across.shape[2])
-
-    def gram(self, curvature: Curvature) -> Gram:
-        rule, count = self._rule[: 1 + self._dimension], len(self._down)
-        if isinstance(curvature, np.ndarray):
-            return DenseColumns(self.dense(len(rule)), self._dimension).gram(curvature)
-        # Inner products of products are products of inner products.
-        entries, first, second = rule.nonzero()
-        down = self._down[:, first].reshape(count * len(first), -1)
-        across = self._across[:, second].reshape(len(down), -1)
-        matrix = down.dot(down.T) * across.dot(across.T)
-        if len(entries) > len(rule):  # a derivative along a shared axis has two terms
-            starts = np.flatnonzero(np.tile(np.diff(entries, prepend=-1), count))
-            matrix = np.add.reduceat(np.add.reduceat(matrix, starts, 0), starts, 1)
-        return DenseGram(matrix if curvature == 1 else curvature * matrix)
 
 
 class Product(Kernel):
@@ -142,7 +76,7 @@ class Product(Kernel):
             self._layers(factor.jets(mesh([axes[k] for k in own])), axes[own[0]])
             for factor, own in zip(self._factors, self._axes)
         )
-        rule = _product_rule(len(axes))
+        rule = product_rule(len(axes))
         jets = np.zeros((len(rule), math.prod(map(len, axes))))
         for entry, first, second in zip(*rule.nonzero()):
             term = self._on_grid(down[:, :, first], vector, across[:, :, second])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from problems.arrays import Array, Axes, mesh
+from problems.arrays import Array, Axes
 from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gaussian import COLUMN_ORDERS, ROW_ORDERS
 from problems.kernels.gram import DenseGram, Gram
@@ -63,18 +63,7 @@ class Waves(Kernel):
         return jets
 
 
-def low_pass(cutoff: int, dimension: int) -> Waves:
-    """The Fourier coefficients up to `cutoff` on the unit torus, in one or two dimensions.
-
-    Of each conjugate pair it keeps sqrt(2) times the cosine and the sine, which preserves norms.
-    """
-    frequencies = mesh([2 * np.pi * np.arange(-cutoff, cutoff + 1.0)] * dimension)
-    place = np.arange(len(frequencies)) - len(frequencies) // 2
-    phases, heights = np.where(place < 0, 0.0, np.pi / 2), np.where(place == 0, 1.0, np.sqrt(2))
-    return (Waves if dimension == 1 else _LatticeWaves)(frequencies, phases, heights)
-
-
-class _LatticeWaves(Waves):
+class LatticeWaves(Waves):
     """Waves on a square lattice of frequencies, each the product of one for either axis."""
 
     def __init__(self, frequencies: Array, phases: Array, heights: Array) -> None:
@@ -110,7 +99,7 @@ class _LatticeWaves(Waves):
 
 
 class _LatticeColumns:
-    def __init__(self, kernel: _LatticeWaves, points: Array, derivatives: bool) -> None:
+    def __init__(self, kernel: LatticeWaves, points: Array, derivatives: bool) -> None:
         self._kernel, self._derivatives = kernel, derivatives
         self._rows, self._columns = (kernel.factors(nodes, derivatives) for nodes in points.T)
 

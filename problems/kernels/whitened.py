@@ -8,6 +8,7 @@ from problems.arrays import Array, Axes
 from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gram import Gram
 from problems.kernels.prover import Prover
+from problems.kernels.relaxation import Relaxation
 from problems.loss import Curvature
 
 
@@ -22,9 +23,6 @@ class Whitened(Kernel):
         self.shape = getattr(kernel, "shape", (kernel.size,))
         self.weights: Array | float = 1.0 if weights is None else weights
         self.basis: Array = np.linalg.qr((background.T * self.weights).T)[0]
-        if weights is None and kernel._relaxation:
-            # While the background stands still the kernel is local, and J falls at least as far.
-            self._relaxation = kernel._relaxation
 
     def whiten(self, vectors: Array) -> Array:
         """Along the last axis."""
@@ -66,6 +64,12 @@ class Whitened(Kernel):
         self, vector: Array, axes: Axes, half_width: Array
     ) -> Array | float | None:
         return self.kernel.third_derivative_bound(self.pull_back(vector), axes, half_width)
+
+    def _relaxer(self) -> Relaxation | None:
+        """The background stands still meanwhile; once it follows, J is lower yet."""
+        if isinstance(self.weights, np.ndarray) or (relax := self.kernel._relaxer()) is None:
+            return None
+        return lambda request: (done := relax(request))._replace(change=self._project(done.change))
 
     def _prover(self) -> Prover:
         return replace(super()._prover(), is_local=self.kernel._prover().is_local)

@@ -12,7 +12,12 @@ from problems.kernels.gaussian import bell_envelopes
 
 NAMED = [
     *("heat", "signal", "heat-random", "deconvolution", "fourier", "laplace", "robust", "network"),
-    *("fourier[dimension=2,cutoff=4]", "smlm[size=40]"),
+    *(
+        "fourier[dimension=2,cutoff=4]",
+        "smlm[size=40]",
+        "fourier[cutoff=50]",
+        "heat[sensors=20,t=0.002]",
+    ),
     *("smlm3d[size=12,molecules=2]", "poisson", "poisson[dimension=2,size=20,spikes=3]"),
     *("widths[size=8]", "spectrum[seed=0,samples=40,missing=0.3]", "network[dimension=2]"),
     *(f"mixture[dimension={d},components=2,samples=50,features=12]" for d in (1, 2, 3)),

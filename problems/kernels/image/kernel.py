@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Array
-from problems.domain import Domain
 from problems.kernels.base import Columns, DenseColumns, Kernel
 from problems.kernels.gaussian import bell
 from problems.kernels.gram import BandedGram, Gram
 from problems.kernels.local import LocalGaussian, overlapping_pairs
 from problems.kernels.prover import Prover
+from problems.kernels.relaxation import Relaxation, Relaxed, Request
 from problems.loss import Curvature
 
 STRETCH = 48  # nodes whose windows are multiplied as one dense matrix
@@ -20,9 +20,9 @@ RELAXATION_BUDGET = 60  # evaluations for each spot; what needs more is no local
 
 def _loops() -> Any:
     """Numba is slow to import, so the first image does it: when it is made, or unpickled."""
-    from problems.kernels.image import patches, relaxation
+    from problems.kernels.image import patches, sweeps
 
-    return patches, relaxation
+    return patches, sweeps
 
 
 def _contiguous(array: Array) -> Array:
@@ -49,28 +49,17 @@ class ImageGaussian(LocalGaussian):
             return Kernel.columns(self, points, derivatives)
         return _Spots(self, _contiguous(points), derivatives)
 
-    def _relaxation(
-        self,
-        atoms: Array,
-        residual: Array,
-        alpha: float,
-        level: float,
-        sliding: bool,
-        domain: Domain,
-    ) -> int:
-        box, budget = np.array([domain.lower, domain.upper]), RELAXATION_BUDGET * len(atoms)
-        spent: int = _loops()[1].relax(
-            self.image(residual).copy(),
-            self.sigma,
-            self.bell,
-            alpha,
-            box,
-            3 if sliding else 1,
-            level,
-            budget,
-            atoms,
+    def _relaxer(self) -> Relaxation:
+        return self._relax
+
+    def _relax(self, request: Request) -> Relaxed:
+        atoms, before, domain = request.atoms.copy(), self.image(request.residual), request.domain
+        after, box = before.copy(), np.array([domain.lower, domain.upper])
+        size, budget = 3 if request.sliding else 1, RELAXATION_BUDGET * len(atoms)
+        evaluations = _loops()[1].relax(
+            after, self.sigma, self.bell, request.alpha, box, size, request.level, budget, atoms
         )
-        return spent
+        return Relaxed(atoms, np.subtract(before, after, out=after).ravel(), evaluations)
 
     def _prover(self) -> Prover:
         return replace(super()._prover(), is_local=True)

@@ -4,6 +4,8 @@ Spots are rows (weight, x, y, sign). Each sweep visits those next to a change. O
 rest takes Newton steps together with the spots that overlap it, while all others stand still.
 """
 
+import math
+
 import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array, Indices
@@ -25,7 +27,7 @@ def _error(atom: Array, jet: Array, alpha: float, size: int, box: Array, sigma: 
     excess = atom[3] * jet[0] - alpha
     if atom[0] == 0:
         return max(excess, 0.0) if size == 1 else 0.0
-    error = abs(excess)
+    error: float = abs(excess)
     for k in range(1, size):
         slope = atom[3] * jet[k]
         if not _is_held(atom[k], slope, box[0, k - 1], box[1, k - 1]):
@@ -79,7 +81,8 @@ def _attempt(
         )
     top, left, bottom, right = max(top, 0), max(left, 0), min(bottom, height), min(right, width)
     change, moved = np.zeros((bottom - top, right - left)), np.empty((2, 3, len(bell)))
-    gain = mass = 0.0
+    gain: float = 0.0
+    mass = 0.0
     for i in range(len(atoms)):
         add_patch(
             change,
@@ -100,12 +103,12 @@ def _attempt(
         line, changes = residual[top + r, left:right], change[r]
         for c in range(right - left):
             gain, noise = gain + changes[c] * (line[c] - 0.5 * changes[c]), noise + line[c] ** 2
-    gain += 8 * EPSILON * mass * (alpha + 2 * sigma * np.sqrt(noise))
+    gain += 8 * EPSILON * mass * (alpha + 2 * sigma * math.sqrt(noise))
     for r in range(bottom - top if gain >= 0 else 0):
         line, changes = residual[top + r, left:right], change[r]
         for c in range(right - left):
             line[c] -= changes[c]
-    return gain
+    return float(gain)
 
 
 @compiled()
