@@ -56,7 +56,8 @@ class Auto:
             if gap is not None and gap <= tol:
                 return
 
-            previous, (u, settled) = u, _round(u, peaks, tol, exact=gap is not None)
+            # After an idle round: a merge whose cost J cannot show may be what undid it.
+            previous, (u, settled) = u, _round(u, peaks, tol, gap is not None, may_merge=not idle)
             known_gap = np.inf if gap is None else gap
             advanced = previous.rise_to(u) < -previous.rounding or known_gap < 0.9 * best_gap
             idle = 0 if advanced else idle + 1
@@ -85,7 +86,7 @@ def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     return rough, fresh.where(apart)
 
 
-def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, bool]:
+def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool, may_merge: bool) -> tuple[Iterate, bool]:
     """The next iterate, and whether its sliding has converged."""
     problem = u.problem
     excess = problem.height(peaks.dual) - problem.alpha
@@ -102,7 +103,9 @@ def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool) -> tuple[Iterate, 
         weighted = _safeguard(u, weighted, peaks, accuracy)
 
     worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)
-    merged = merge_new(weighted, MERGE_RADIUS, u) if exact else merge(weighted, MERGE_RADIUS)
+    merged = weighted
+    if may_merge:
+        merged = merge_new(weighted, MERGE_RADIUS, u) if exact else merge(weighted, MERGE_RADIUS)
     slid, settled = slide_while_worthwhile(merged, 0.2 * tol, worthwhile)
     if merged is not weighted and weighted.rise_to(slid) > weighted.rounding:
         slid, settled = slide_while_worthwhile(weighted, 0.2 * tol, worthwhile)

@@ -1,9 +1,14 @@
 """Decaying exponentials sampled at times t >= 0."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from problems.arrays import Array, Axes
-from problems.kernels.base import Kernel
+from problems.kernels.base import Kernel, Scanner
+
+MANY_SAMPLES, STRETCH = 50_000, 4096
+LOG_STEP = 0.002  # interpolation then errs by under 2e-7 of the kernel's height
 
 
 class Decay(Kernel):
@@ -39,10 +44,46 @@ class LogDecay(Kernel):
         return values
 
     def jets(self, points: Array) -> Array:
-        exponents = np.exp(points) * -self.times
-        values = np.exp(exponents)
-        slopes = exponents * values
-        return np.stack([values, slopes, slopes * (1 + exponents)], axis=1)
+        jets = np.empty((len(points), 3, self.size))
+        values, slopes, bends = jets.transpose(1, 0, 2)
+        exponents = np.multiply(np.exp(points), -self.times, out=bends)
+        np.multiply(exponents, np.exp(exponents, out=values), out=slopes)
+        bends += 1
+        bends *= slopes
+        return jets
+
+    def scanner(self, axes: Axes) -> Scanner:
+        if self.size < MANY_SAMPLES:
+            return super().scanner(axes)
+        # In log t every decay is one smooth shape, so each sample is shared between two nodes.
+        earliest = 1e-9 / np.exp(axes[0].max())
+        places = np.log(np.maximum(self.times / earliest, 1.0)) / LOG_STEP
+        nodes = places.astype(np.intp)
+        shares, count = places - nodes, nodes.max() + 2
+        scan = LogDecay(earliest * np.exp(LOG_STEP * np.arange(count))).values(axes[0][:, None])
+
+        def binned(vector: Array) -> Array:
+            later = np.bincount(nodes, vector * shares, count)
+            values: Array = scan @ (np.bincount(nodes, vector, count) - later + np.roll(later, 1))
+            return values
+
+        return binned
+
+    def _adjoint_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
+        if not derivatives:
+            return super()._adjoint_batch(vector, points, derivatives)
+        jets, rates = np.zeros((len(points), 3)), np.exp(points)
+        for part in (slice(start, start + STRETCH) for start in range(0, self.size, STRETCH)):
+            times, entries = self.times[part], vector[part]
+            jets += np.exp(rates * -times) @ np.array([entries, entries * times, entries * times**2]).T
+        jets[:, 1:] *= np.hstack([-rates, rates**2])
+        jets[:, 2] += jets[:, 1]
+        return jets
+
+    def _batches(self, count: int, entries: int) -> Iterator[slice]:
+        if entries == 1:
+            return super()._batches(count, entries)
+        return (slice(start, start + 64) for start in range(0, count, 64))  # which go by stretches
 
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
         # With s = rate * t the third derivative is -(s^3 - 3 s^2 + s) exp(-s).
