@@ -86,7 +86,9 @@ def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     return rough, fresh.where(apart)
 
 
-def _round(u: Iterate, peaks: Peaks, tol: float, exact: bool, may_merge: bool) -> tuple[Iterate, bool]:
+def _round(
+    u: Iterate, peaks: Peaks, tol: float, exact: bool, may_merge: bool
+) -> tuple[Iterate, bool]:
     """The next iterate, and whether its sliding has converged."""
     problem = u.problem
     excess = problem.height(peaks.dual) - problem.alpha

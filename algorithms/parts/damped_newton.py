@@ -101,6 +101,8 @@ class Model:
                 continue
             if proposal is not None and proposal.promise > 0:
                 trial, decrease = self._follow(proposal, blocks, room, rounding)
+                if convex and decrease > 1.5 * proposal.promise > rounding:
+                    trial, decrease = self._extend(proposal, room, trial, decrease)
                 if decrease >= -rounding:
                     self._taken = proposal
                     trusted = decrease >= 0.5 * proposal.promise - rounding
@@ -184,6 +186,17 @@ class Model:
             descent = descent - (blocks @ step[:, :, None])[:, :, 0]
             descent[:, 0] -= u.problem.alpha * self._signs
             step = step + proposal.solve(descent.ravel()).reshape(step.shape)
+        return best, most
+
+    def _extend(
+        self, proposal: _Proposal, room: _Room, best: Iterate, most: float
+    ) -> tuple[Iterate, float]:
+        """The convex model understates a slope that steepens, so go on along its step."""
+        for stretch in (2, 4, 8):
+            trial = self._realise(stretch * proposal.step, proposal, room)
+            if not (decrease := -self._u.rise_to(trial)) > most:
+                break
+            best, most = trial, decrease
         return best, most
 
     def _realise(self, step: Array, proposal: _Proposal, room: _Room) -> Iterate:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from algorithms.parts.cloud import Cloud
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.local_descent import is_large_and_local
 from algorithms.parts.support import distinct, near_atoms, nearest
@@ -29,7 +30,6 @@ SAME_SUMMIT = 0.01  # in length scales
 FOLLOWED = 0.99  # in alphas
 STIRRED = 1e-5  # in alphas
 LOOK_EVERY = 1000  # the factor by which the gap falls between harder looks
-CLOUD, CLOUD_STARTS, THOROUGH_CLOUD_STARTS = 2048, 24, 192
 
 
 class Found(NamedTuple):
@@ -71,27 +71,13 @@ def _newton_points(problem: Problem, points: Array, jets: Array) -> Array:
     return problem.domain.project(points - solve_each(hessians, gradients))
 
 
-class _Cloud:
-    """Stands in for a grid in high dimensions: the best of a fixed random sample."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._points = problem.domain.sample(CLOUD, np.random.default_rng(1))
-        self._columns = problem.kernel.columns(self._points)
-
-    def peaks(self, residual: Array, count: int) -> Peaks:
-        dual = self._columns.adjoint(residual)
-        best = np.argpartition(-self._problem.height(dual), count)[:count]
-        return Peaks(self._points[best], dual[best])
-
-
 class Screened:
     """Known points first; then a scan, and Newton's method from the scan's high peaks only."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self._problem, self._tol = problem, tol
         has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
-        self._screen = Grid(problem) if has_grid else _Cloud(problem)
+        self._screen = Grid(problem) if has_grid else Cloud(problem)
         self._last = Peaks(np.empty((0, problem.domain.dimension)), np.empty(0))
         self._next_look = 0.01 * problem.zero_objective
         self._probed: Array | None = None
@@ -114,7 +100,7 @@ class Screened:
             return self._screen.peaks(
                 u.residual, self._problem.alpha if level is None else level, share
             )
-        return self._screen.peaks(u.residual, CLOUD_STARTS)
+        return self._screen.peaks(u.residual)
 
     def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:
         """The local maxima above the rough peaks.
@@ -130,20 +116,30 @@ class Screened:
 
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
         """Also start from the atoms and next to them, where the scan cannot tell peaks apart."""
+        if isinstance(self._screen, Cloud):
+            return self._maxima_by_chance(u, self._screen)
+        problem, spacing = self._problem, self._screen.spacing
         starts = [u.points, self._beside_flat_atoms(u, self._stirred(u))]
-        if isinstance(self._screen, Grid):
-            starts.append(rough.points[~near_atoms(u, rough, 0.5 * self._screen.spacing)])
-        else:
+        starts.append(rough.points[~near_atoms(u, rough, 0.5 * spacing)])
+        if is_large_and_local(u):  # what was found beside the atoms that are now left alone
+            high = self._last.where(problem.height(self._last.dual) > FOLLOWED * problem.alpha)
             starts.append(
-                self._warm_starts(self._screen.peaks(u.residual, THOROUGH_CLOUD_STARTS)[0])
+                high.points[~near_atoms(u, high, SAME_SUMMIT * problem.kernel.length_scale)]
             )
-        if is_large_and_local(u):  # those found beside quiet atoms
-            high = self._last.where(
-                self._problem.height(self._last.dual) > FOLLOWED * self._problem.alpha
-            )
-            apart = ~near_atoms(u, high, SAME_SUMMIT * self._problem.kernel.length_scale)
-            starts.append(high.points[apart])
         return self._climb(u, np.concatenate(starts))
+
+    def _maxima_by_chance(self, u: Iterate, cloud: Cloud) -> Peaks:
+        problem, beside = self._problem, self._beside_flat_atoms(u, True, PROBE_OFFSETS[[0, -1]])
+        starts = np.concatenate([u.points, beside, self._warm_starts(cloud.starts(u.residual))])
+        peaks = self._climb(u, starts)
+        height, precision = highest(problem, peaks).height, precision_for(u, self._tol)
+        if u.gap(height) <= self._tol and u.mass_bound:
+            level = max(height, problem.alpha) + 10 * precision
+            closer = self._beside_flat_atoms(u, True, PROBE_OFFSETS[1:-1])
+            further = [peaks, cloud.missed_peaks(u, level, precision)]
+            further += [self._climb(u, closer)] if len(closer) else []
+            self._last = peaks = Peaks(*map(np.concatenate, zip(*further)))
+        return peaks
 
     def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
         peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)
@@ -184,7 +180,9 @@ class Screened:
         stirred: Mask = sizes > STIRRED * problem.alpha
         return stirred
 
-    def _beside_flat_atoms(self, u: Iterate, among: Mask | bool) -> Array:
+    def _beside_flat_atoms(
+        self, u: Iterate, among: Mask | bool, offsets: Array = PROBE_OFFSETS
+    ) -> Array:
         """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
         problem, scale = self._problem, self._problem.kernel.length_scale
         hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
@@ -192,7 +190,7 @@ class Screened:
         flat = (bends[:, -1] > -FLAT * problem.alpha) & among
         if not np.count_nonzero(flat):
             return u.points[:0]
-        probes = u.points[flat] + PROBE_OFFSETS[:, None, None] * (bases[flat, :, -1] * scale)
+        probes = u.points[flat] + offsets[:, None, None] * (bases[flat, :, -1] * scale)
         return problem.domain.project(probes.reshape(-1, len(scale)))
 
 

@@ -75,7 +75,9 @@ class LogDecay(Kernel):
         jets, rates = np.zeros((len(points), 3)), np.exp(points)
         for part in (slice(start, start + STRETCH) for start in range(0, self.size, STRETCH)):
             times, entries = self.times[part], vector[part]
-            jets += np.exp(rates * -times) @ np.array([entries, entries * times, entries * times**2]).T
+            jets += (
+                np.exp(rates * -times) @ np.array([entries, entries * times, entries * times**2]).T
+            )
         jets[:, 1:] *= np.hstack([-rates, rates**2])
         jets[:, 2] += jets[:, 1]
         return jets

@@ -73,6 +73,8 @@ class DenseGram:
         return DenseGram(matrix)
 
     def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
+        if free is not None and len(free) >= LARGE and np.count_nonzero(free) < 0.85 * len(free):
+            return self._factor_part(shift, np.flatnonzero(free))
         matrix = self._summed()
         if free is not None:
             matrix[held := ~free], shift = 0.0, np.where(free, shift, 1.0)
@@ -86,6 +88,19 @@ class DenseGram:
         def solve(vectors: Array) -> Array:
             kept = vectors if free is None else (vectors.T * free).T
             solution: Array = lapack.dpotrs(cholesky, kept, 1)[0]
+            return solution
+
+        return solve
+
+    def _factor_part(self, shift: Array, kept: Indices) -> Solver | None:
+        part = self.dense().take(kept, 0).take(kept, 1)
+        solve_part = DenseGram(part).factor(shift[kept]) if len(kept) else np.copy
+        if solve_part is None:
+            return None
+
+        def solve(vectors: Array) -> Array:
+            solution = np.zeros(vectors.shape)
+            solution[kept] = solve_part(vectors[kept])
             return solution
 
         return solve
