@@ -10,7 +10,6 @@ from problems.certification.ascent import Peaks, ascend
 
 SIZE, SCAN_STARTS, FRESH_STARTS, MOST_STARTS = 2048, 24, 96, 6144
 SAME_PLACE = 0.05  # in length scales
-RECAPTURES = 2
 
 
 class Cloud:
@@ -31,7 +30,7 @@ class Cloud:
         return np.concatenate([self.peaks(residual, FRESH_STARTS).points, fresh])
 
     def missed_peaks(self, u: Iterate, height: float, precision: float) -> Peaks:
-        """Summits over `height`, from ever more starts until these have found each atom twice.
+        """Summits over `height`, from ever more starts until these have found every atom.
 
         The atoms are summits of about that height too, so they show how easily one is missed.
         """
@@ -46,6 +45,6 @@ class Cloud:
                 problem.domain, peaks.points, u.points, problem.kernel.length_scale
             )
             hits += np.bincount(atoms[lengths < SAME_PLACE], minlength=len(u))
-            if hits.min() >= RECAPTURES:
+            if hits.all():
                 return missed
             count = total

@@ -29,11 +29,12 @@ class Whitened(Kernel):
         return self._project(vectors * self.weights)
 
     def _project(self, vectors: Array) -> Array:
-        return vectors - (vectors @ self.basis) @ self.basis.T
+        return vectors - vectors.dot(self.basis).dot(self.basis.T)
 
     def pull_back(self, vector: Array) -> Array:
         """The adjoint of `whiten`."""
-        return self.weights * self._project(vector)
+        projected = self._project(vector)
+        return projected if isinstance(self.weights, float) else self.weights * projected
 
     def values(self, points: Array) -> Array:
         return self.whiten(self.kernel.values(points))

@@ -39,7 +39,7 @@ class MeasuredKernel(Whitened):
             np.empty((model.kernel.size, 0)) if degree is None else model.background(degree)
         )
         super().__init__(model.kernel, model.samples.weights, background)
-        self.model, self.degree = model, degree
+        self.model, self.degree, self.domain = model, degree, model.domain
 
 
 def _image(y: ArrayLike, x: ArrayLike | None) -> Samples:

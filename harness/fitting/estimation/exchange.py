@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.mixture import Design, Fit, design_of
 from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
 from problems.arrays import Array
@@ -55,7 +55,7 @@ def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     )
     difference = np.vstack([after, before])
     difference[len(after) :, : shape.linear] *= -1
-    mean = fit.mean + Design(shape, fit.data, difference).predict(difference)
+    mean = fit.mean + design_of(shape, fit.data, difference).predict(difference)
     return Fit(fit.setting, np.vstack([kept[~near], after]), fit.coefficients, mean=mean)
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Shape
+from harness.fitting.estimation.spot_design import SpotDesign
 from problems.arrays import TINY, Array, Indices
 
 DENSE_ENTRIES = 30_000  # beyond so many pairs of a component and a sample, windows pay
@@ -104,6 +105,14 @@ class Design:
         return matrix, np.reshape(sums, (-1, self._size)) * roots
 
 
+def design_of(
+    shape: Shape, data: Observations, components: Array, own_widths: bool = False
+) -> Design | SpotDesign:
+    if data.grid and len(components) and not own_widths and not np.ptp(components[:, 3]):
+        return SpotDesign(data.grid, components)
+    return Design(shape, data, components)
+
+
 class Fit:
     """Components (n, q) and the background's coefficients, with their prediction `mean`.
 
@@ -117,7 +126,7 @@ class Fit:
         components: Array,
         coefficients: Array,
         *,
-        design: Design | None = None,
+        design: Design | SpotDesign | None = None,
         mean: Array | None = None,
     ) -> None:
         self.setting, self.components, self.coefficients = setting, components, coefficients
@@ -152,10 +161,17 @@ class Fit:
         return len(self.components)
 
     @property
-    def design(self) -> Design:
+    def design(self) -> Design | SpotDesign:
         if self._design is None:
-            self._design = Design(self.shape, self.data, self.components)
+            own_widths = self.setting.widths == "each"
+            self._design = design_of(self.shape, self.data, self.components, own_widths)
         return self._design
+
+    @property
+    def dense_design(self) -> Design:
+        """Of a curve's fit."""
+        assert isinstance(self.design, Design)
+        return self.design
 
     @property
     def background(self) -> Array:
@@ -192,17 +208,28 @@ class Fit:
         components[:, shared] = unknowns[count : count + len(shared)]
         return Fit(self.setting, components, unknowns[count + len(shared) :])
 
+    @cached_property
     def normal_equations(self) -> tuple[Any, Array]:
         """J W J^T, which is sparse for many local components, and J W r."""
-        roots = np.sqrt(self.data.precision(self.mean))
-        own, shared = self.design.rows(self.components, *self.setting.columns, roots)
-        common = np.vstack([shared, self.setting.basis * roots])
-        residual = (self.data.y - self.mean) * roots
-        gradient = np.concatenate([own @ residual, common @ residual])
-        if not sparse.issparse(own):
-            rows = np.vstack([own, common])
-            return rows @ rows.T, gradient
-        inner, border, corner = own @ own.T, own @ common.T, common @ common.T
-        if len(gradient) < DENSE_UNKNOWNS:
-            return np.block([[inner.toarray(), border], [border.T, corner]]), gradient
+        precision, design, basis = self.data.precision(self.mean), self.design, self.setting.basis
+        (columns, shared), residual = self.setting.columns, self.data.y - self.mean
+        is_dense = len(self) * len(columns) + len(shared) + len(basis) < DENSE_UNKNOWNS
+        if isinstance(design, SpotDesign):
+            common = np.vstack([design.by_width(self.components), basis]) if shared else basis
+            weighted = np.vstack([common, residual]) * precision
+            sums = np.vstack([design.against(self.components, weighted), common @ weighted.T])
+            (border, corner), gradient = np.split(sums[:, :-1], [3 * len(self)]), sums[:, -1]
+            inner = design.inner(self.components, precision, is_dense)
+        else:
+            roots = np.sqrt(precision)
+            own, rows = design.rows(self.components, columns, shared, roots)
+            common, residual = np.vstack([rows, basis * roots]), residual * roots
+            gradient = np.concatenate([own @ residual, common @ residual])
+            if not sparse.issparse(own):
+                rows = np.vstack([own, common])
+                return rows @ rows.T, gradient
+            inner, border, corner = own @ own.T, own @ common.T, common @ common.T
+            inner = inner.toarray() if is_dense else inner
+        if is_dense:
+            return np.block([[inner, border], [border.T, corner]]), gradient
         return sparse.block_array([[inner, border], [border.T, corner]], format="csr"), gradient

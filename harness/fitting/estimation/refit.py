@@ -8,11 +8,19 @@ from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from harness.fitting.estimation.mixture import Fit
-from problems.arrays import TINY, Array, Mask
+from problems.arrays import TINY, Array, Indices, Mask
 
 LEAST_DAMPING, FIRST_DAMPING, MOST_DAMPING = 1e-14, 1e-5, 1e8
 ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
 TILE = 100  # components whose errors are found together, where there are many
+
+
+def _scaled(matrix: Array, scale: Array, shift: Array | float) -> Array:
+    """A new matrix in LAPACK's own order."""
+    scaled = np.multiply(matrix, scale, order="C")
+    scaled *= scale[:, None]
+    scaled.ravel()[:: len(scale) + 1] += shift
+    return scaled.T
 
 
 def _solve(matrix: Any, vector: Array, free: Mask, damping: Array | float) -> Array | None:
@@ -29,16 +37,15 @@ def _solve(matrix: Any, vector: Array, free: Mask, damping: Array | float) -> Ar
         except RuntimeError:
             return None
         return np.asarray(scale * factors.solve(scale * vector))
-    scaled = matrix * scale * scale[:, None]
-    scaled.ravel()[:: len(scale) + 1] += shift
-    _, solution, failed = lapack.dposv(scaled, scale * vector)
+    scaled = _scaled(matrix, scale, shift)
+    _, solution, failed = lapack.dposv(scaled, scale * vector, lower=1, overwrite_a=1)
     return None if failed else np.asarray(scale * solution)
 
 
 def _with_best_amplitudes(fit: Fit) -> Fit:
     """Variable projection. An amplitude that would get the wrong sign becomes zero."""
     count, linear = len(fit), fit.shape.linear
-    rows = np.vstack([*fit.design.profiles, fit.setting.basis])
+    rows = np.vstack([*fit.dense_design.profiles, fit.setting.basis])
     weighted = rows * fit.data.precision(fit.mean)
     matrix, free = weighted @ rows.T, np.ones(len(rows), dtype=bool)
     unknowns = np.append(fit.components[:, :linear].T, fit.coefficients)
@@ -69,7 +76,7 @@ def refit(
     lower = fit.packed(np.broadcast_to(shape.lower, fit.components.shape), np.max, -np.inf)
     upper = fit.packed(np.broadcast_to(shape.upper, fit.components.shape), np.min, np.inf)
     for _ in range(steps):
-        matrix, gradient = fit.normal_equations()
+        matrix, gradient = fit.normal_equations
         unknowns = fit.packed(fit.components, np.max, fit.coefficients)
         limits = fit.packed(shape.step_limits(fit.components), np.min, np.inf)
         is_pushed_out = np.where(gradient < 0, unknowns <= lower, unknowns >= upper)
@@ -99,16 +106,15 @@ def refit(
     return fit
 
 
-def _inverse(matrix: Array) -> Array:
-    """What the data do not determine gets a huge variance."""
+def _inverse(matrix: Array, places: Indices) -> Array:
+    """Its blocks at `places` (n, q). What the data do not determine gets a huge variance."""
     scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY**0.5))
-    scaled = matrix * scale * scale[:, None]
     for ridge in 10.0 ** np.arange(-15, 3, 2):
-        factor, failed = lapack.dpotrf(scaled + ridge * np.eye(len(scale)), lower=1)
+        factor, failed = lapack.dpotrf(_scaled(matrix, scale, ridge), lower=1, overwrite_a=1)
         if not failed:
             break
-    inverse = np.tril(lapack.dpotri(factor, lower=1)[0])
-    return np.asarray((inverse + np.tril(inverse, -1).T) * scale * scale[:, None])
+    root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0].T[places] * scale[places, None]
+    return np.asarray(root @ root.mT)
 
 
 def covariances(fit: Fit) -> Array:
@@ -120,7 +126,7 @@ def covariances(fit: Fit) -> Array:
     blocks = np.zeros((count, size, size))
     if not count:
         return blocks
-    matrix, _ = fit.normal_equations()
+    matrix, _ = fit.normal_equations
     common = np.arange(count * len(own), matrix.shape[0])
     tiles = [np.arange(count)]
     if sparse.issparse(matrix):
@@ -137,7 +143,7 @@ def covariances(fit: Fit) -> Array:
         joint = len(members) * len(own) + np.arange(len(shared))
         places = np.hstack([places, np.tile(joint, (len(tile), 1))])
         columns = np.array(own + shared)
-        blocks[np.ix_(tile, columns, columns)] = _inverse(part)[places[:, :, None], places[:, None]]
+        blocks[np.ix_(tile, columns, columns)] = _inverse(part, places)
     return blocks
 
 

@@ -171,7 +171,7 @@ def _scan_decays(fit: Fit) -> Scan:
     places = np.linspace(
         shape.lower[1], shape.upper[1], math.ceil(3 * np.ptp([shape.lower[1], shape.upper[1]])) + 1
     )
-    own, _ = fit.design.rows(fit.components, *fit.setting.columns, roots)
+    own, _ = fit.dense_design.rows(fit.components, *fit.setting.columns, roots)
     taken = np.linalg.qr(np.vstack([own, fit.setting.basis * roots]).T)[0]
     residual, scores = (fit.data.y - fit.mean) * roots, []
     candidates = np.column_stack([np.zeros(len(places)), places])

@@ -135,6 +135,21 @@ def spread(image: Array, sigma: float, bell: Array, points: Array, weights: Arra
             add_patch(image, top, left, rows, columns, weights[i], factors)
 
 
+@compiled("matrix f8 const_vector const_matrix const_vector")
+def spread_bends(image: Array, sigma: float, bell: Array, points: Array, weights: Array) -> None:
+    """Add the spots' Laplacians to an image."""
+    (height, width), factors = image.shape, np.empty((2, 3, len(bell)))
+    rows, columns = min(len(bell), height), min(len(bell), width)
+    for i in range(len(points)):
+        top = place(points[i, 0], height, sigma, bell, factors[0])
+        left = place(points[i, 1], width, sigma, bell, factors[1])
+        for r in range(rows):
+            flat, bent = weights[i] * factors[0, 0, r], weights[i] * factors[0, 2, r]
+            line = image[top + r, left : left + columns]
+            for c in range(columns):
+                line[c] += bent * factors[1, 0, c] + flat * factors[1, 2, c]
+
+
 @compiled("const_matrix f8 const_vector const_matrix")
 def gather(image: Array, sigma: float, bell: Array, points: Array) -> Array:
     """The jets (n, 7) of the image's correlation with a spot."""
