@@ -49,7 +49,7 @@ def reference_record(sandbox: Sandbox, task: Task) -> tuple[Reference, Portrait 
     with _on_this_machine(task) as trial:
         seconds = max(5 * trial.limits.timeout, 20)
         outcome = sandbox.call(
-            Job(child.find_reference, trial, seconds, memory=trial.limits.memory)
+            Job(child.find_reference, trial, SET_UP_SECONDS, seconds, trial.limits.memory)
         )
     reference, portrait = outcome.value or (Reference(message=outcome.cause), None)
     return replace(reference, problem=trial.problem.label, fingerprint=task.fingerprint), portrait

@@ -84,6 +84,7 @@ def find_bad_input(entries: list[Entry], journal: Journal) -> str | None:
 
 def find_reference(trial: Trial, journal: Journal) -> tuple[Reference, Portrait | None]:
     problem: Problem = trial.problem.build(trial.mirror)
+    journal.start()
     result = algorithms.reference(problem, trial.limits.tol, timeout=max(trial.limits.timeout, 2))
     reference = Reference(
         certified=certifies(result.certificate, max(problem.tolerance, trial.limits.tol or 0)),

@@ -12,9 +12,12 @@ from harness.presentation.html import Plate, Press, render
 from harness.presentation.table import Table
 from harness.reporting import headline, problem_sections, ranking
 from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.figures.lazy_gain import laziness_charts
 from harness.reporting.figures.profiles import profile_charts
+from harness.reporting.figures.scaling import scaling_charts
 from harness.reporting.paper_claims import verdicts
 from harness.results.identifiers import problem_id
+from harness.results.laziness import twin_of
 from harness.results.loading import Results
 from harness.results.records import PICTURED_FAMILIES, Manifest
 from problems import InputError
@@ -62,6 +65,12 @@ def _method(manifest: Manifest) -> dict[str, str]:
     }
 
 
+def _is_about_laziness(view: ExperimentView) -> bool:
+    """Whether every method is a lazy one or its exact twin."""
+    twins = {label: twin_of(label) for label in view.pens}
+    return all(twin in twins or label in twins.values() for label, twin in twins.items())
+
+
 def write_report(results: Results, export: bool = False) -> Path:
     """Write index.html and the rankings; with `export`, also each figure and table in export/."""
     if not len(results.runs):
@@ -88,6 +97,9 @@ def write_report(results: Results, export: bool = False) -> Path:
             ranking=press.table(ranking.ranking_table(view, ranked[-1])),
             accuracy=press.table(ranking.accuracy_table(view, ranked)),
             profiles=press.plates(profile_charts(view, ranked)),
+            scaling=press.plates(scaling_charts(view)),
+            laziness=press.plates(laziness_charts(view)),
+            leads_with_laziness=not paper.tally and _is_about_laziness(view),
             failures=press.table(ranking.failures_table(view)),
             sections=_sections(view, press),
             omitted=max(view.runs["family"].nunique() - MAX_SECTIONS, 0),

@@ -29,7 +29,8 @@ class Whitened(Kernel):
         return self._project(vectors * self.weights)
 
     def _project(self, vectors: Array) -> Array:
-        return vectors - vectors.dot(self.basis).dot(self.basis.T)
+        projected: Array = vectors - vectors.dot(self.basis).dot(self.basis.T)
+        return projected
 
     def pull_back(self, vector: Array) -> Array:
         """The adjoint of `whiten`."""
