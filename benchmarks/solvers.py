@@ -76,10 +76,16 @@ class Further(Solve):
         self.budget = 40
 
 
-class Microscopy:
-    """The banded Newton system, at two sizes of one density."""
+class Large:
+    """The smaller rungs of the suite `large`."""
 
-    params: ClassVar = ["smlm[size=64,emitters=80]", "smlm[size=202,emitters=800]"]
+    params: ClassVar = [
+        "smlm[size=64,emitters=80]",
+        "smlm[size=202,emitters=800]",
+        "smlm[size=256,emitters=1000]",
+        "fourier[cutoff=125,spikes=25]",
+        "heat-random[sources=12,t=0.002,noise=0.01,sensors=15]",
+    ]
     param_names: ClassVar = ["problem"]
     repeat, number, warmup_time = (2, 5, 3.0), 1, 0.0
 

@@ -1,27 +1,26 @@
 """Measures the figures of docs/performance.md: python -m scripts.targets [GROUP ...]
 
-The groups are `solvers`, `scaling` and `harness`. Run it with one BLAS thread, as `make targets`
-does. Cases take turns, and each figure is a median, so that a slow spell hits them all alike.
+`GROUPS` names them. Run it with one BLAS thread, as `make targets` does. Cases take turns, so that
+a slow spell hits them all alike.
 """
 
-import contextlib
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import algorithms
 import problems
-from problems.arrays import Array
+from problems.kernels.differences import numerical_jets
+from scripts.measuring import ROOT, Figure, command, series, solved
+from scripts.size_targets import growth, sizes, small_problems, stack
 
-Figure = tuple[str, float, str, float]  # what, measured, "<=" or ">=", target
 MILLISECONDS = {
     ("heat", "pdap"): 150,
     ("heat", "lpdap"): 150,
@@ -35,18 +34,8 @@ MILLISECONDS = {
 }
 
 
-def solved(
-    problem: problems.Problem, method: str = "auto", tol: float | None = None
-) -> tuple[float, float]:
-    """The seconds of a run and of its certificate."""
-    result, start = algorithms.solve(problem, method, tol), time.perf_counter()
-    if result.status != "solved":
-        raise RuntimeError(f"{method} ended as {result!r}")
-    return result.seconds, time.perf_counter() - start
-
-
 def solvers() -> Iterator[Figure]:
-    example = f"{Path(__file__).parents[1]}/examples/exchange.py:Exchange"
+    example = f"{ROOT}/examples/exchange.py:Exchange"
     cases = [
         *MILLISECONDS,
         ("heat", example),
@@ -69,24 +58,41 @@ def solvers() -> Iterator[Figure]:
     yield "auto on 200 seeds of heat-random, ms", 1e3 * statistics.median(seeds), "<=", 25
 
 
+def tracing_cost(kernel: problems.Kernel, count: int) -> float:
+    """The time of traced jets over that of numerical ones."""
+    points = kernel.domain.sample(count, np.random.default_rng(0))
+    ways = (
+        lambda: kernel.jets(points),
+        lambda: numerical_jets(kernel.values, points, kernel.domain, kernel.length_scale),
+    )
+    traced, numerical = np.min(
+        [[timeit.timeit(way, number=3) for way in ways] for _ in range(9)], 0
+    )
+    return float(traced / numerical)
+
+
+def proofs() -> Iterator[Figure]:
+    for name, target in {"lorentzian": 0.1, "chirp": 1, "damped": 1, "astigmatic": 3}.items():
+        problem = problems.get(f"{ROOT}/examples/kernels.py:{name}")
+        if (certificate := algorithms.solve(problem).certificate).kind != "proved":
+            raise RuntimeError(f"{name} is sampled: {certificate.note}")
+        yield (
+            f"the certificate of {name}, s",
+            np.median([solved(problem)[1] for _ in range(3)]),
+            "<=",
+            target,
+        )
+        for count in (1, 10, 300):
+            what = f"its traced over numerical jets, at a batch of {count}"
+            yield what, tracing_cost(problem.kernel, count), "<=", 2
+
+
 def traced_megabytes(work: Callable[[], object]) -> float:
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 2**20
-
-
-def series(model: str, count: int) -> tuple[Array, Array]:
-    """Three components in `count` noisy, uneven samples."""
-    generator = np.random.default_rng(0)
-    x = np.sort(generator.uniform(0, count, count))
-    shapes = {
-        "sinusoids": np.cos(2 * np.pi * np.outer([0.031, 0.11, 0.27], x)),
-        "peaks": np.exp(-0.5 * ((x - count * np.c_[[0.2, 0.5, 0.7]]) / 5) ** 2),
-        "decays": np.exp(-np.outer([1, 8, 60], x / count)),
-    }
-    return x, np.array([3.0, 2.0, 1.0]) @ shapes[model] + generator.normal(0, 0.05, count)
 
 
 def series_megabytes(model: str, count: int) -> float:
@@ -135,21 +141,6 @@ def scaling() -> Iterator[Figure]:
         yield f"{model}, 100,000 over 10,000 samples, memory", memory[1] / memory[0], "<=", 10
 
 
-def command(*arguments: str) -> tuple[float, float]:
-    """The wall seconds of a command, and the megabytes of its largest process."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    line, peak = [sys.executable, "-m", "harness", *arguments], 0
-    with psutil.Popen(line, stdout=quiet, stderr=quiet) as process:
-        while process.poll() is None:  # getrusage would report this process's own peak
-            with contextlib.suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, *(member.memory_info().rss for member in family))
-            time.sleep(0.05)
-    if process.returncode:
-        raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - start, peak / 2**20
-
-
 def harness() -> Iterator[Figure]:
     from harness import load
 
@@ -185,13 +176,16 @@ def harness() -> Iterator[Figure]:
             yield f"the report of {name}, MB", size, "<=", limits[1]
 
 
+GROUPS = (solvers, proofs, scaling, sizes, growth, stack, small_problems, harness)
+
+
 def main() -> None:
-    groups = {group.__name__: group for group in (solvers, scaling, harness)}
+    groups = {group.__name__: group for group in GROUPS}
     for name in sys.argv[1:] or groups:
         for what, measured, relation, target in groups[name]():
             met = measured <= target if relation == "<=" else measured >= target
             print(
-                f"{what:<50}{measured:>8.3g}  {relation} {target:<6g}{'' if met else 'MISSED'}",
+                f"{what:<90}{measured:>8.3g}  {relation} {target:<6g}{'' if met else 'MISSED'}",
                 flush=True,
             )
 

@@ -190,7 +190,7 @@ class Screened:
         flat = (bends[:, -1] > -FLAT * problem.alpha) & among
         if not np.count_nonzero(flat):
             return u.points[:0]
-        probes = u.points[flat] + offsets[:, None, None] * (bases[flat, :, -1] * scale)
+        probes = u.points[flat, None] + offsets[:, None] * (bases[flat, None, :, -1] * scale)
         return problem.domain.project(probes.reshape(-1, len(scale)))
 
 

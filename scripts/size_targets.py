@@ -1,0 +1,95 @@
+"""The targets on problems of real size. A run that is not solved counts as infinitely slow."""
+
+import math
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+import problems
+from harness.experiments.plan import plan
+from harness.results.ladders import exponent
+from scripts.measuring import RELEASE, ROOT, Figure, Timing, command, release, series, timed
+
+FRAME, LARGE_FRAME = "smlm[size=256,emitters=1000]", "smlm[size=1024,emitters=16000]"
+SPEED_UPS = {
+    FRAME: 2,
+    "smlm[size=128,emitters=1000]": 3,
+    "fourier[cutoff=1000,spikes=200]": 4,
+    "heat-random[sensors=30,sources=12,t=0.002,noise=0.01]": 3,
+}
+NETWORKS = ["network[dimension=15,seed=1]", "network[dimension=20,neurons=10,samples=1000]"]
+LADDER = {256: 1_000, 512: 4_000, 1024: 16_000, 2560: 100_000}
+
+
+def _proved(timing: Timing) -> float:
+    return timing.seconds if timing[1:3] == ("solved", "proved") else math.inf
+
+
+def sizes() -> Iterator[Figure]:
+    with release() as earlier:
+        for name, target in SPEED_UPS.items():
+            before, now = (timed([name], folder)[0] for folder in (earlier, ROOT))
+            what = f"{name}, {before.seconds:.3g} s at {RELEASE} over {now.seconds:.3g} s"
+            yield what, before.seconds / _proved(now), ">=", target
+    small, large = zip(*[map(_proved, timed([FRAME, LARGE_FRAME])) for _ in range(3)])
+    ratio = float(np.median(large) / np.median(small))
+    yield f"{LARGE_FRAME}, {np.median(large):.3g} s over {np.median(small):.3g} s", ratio, "<=", 20
+    with tempfile.TemporaryDirectory() as scratch:
+        options = ("--problems", LARGE_FRAME, "--algorithms", "auto", "--no-report")
+        yield (
+            "the same, MB of the process",
+            command("run", *options, "--out", scratch)[1],
+            "<=",
+            1024,
+        )
+    for name, timing in zip(NETWORKS, timed(NETWORKS)):
+        seconds = timing.seconds if timing.status == "solved" else math.inf
+        yield f"{name}, {timing.status}, s", seconds, "<=", 60
+    with tempfile.TemporaryDirectory() as scratch:
+        np.save(f"{scratch}/decay.npy", series("decays", 1_000_000))
+        fitting = ("--model", "decays", "--strict", "--no-report", "--out", f"{scratch}/out")
+        seconds, megabytes = command("solve", f"{scratch}/decay.npy", *fitting)
+        yield f"a decay of 1,000,000 samples in {megabytes:,.0f} MB, s", seconds, "<=", 300
+
+
+def growth() -> Iterator[Figure]:
+    names = [f"smlm[size={size},emitters={count}]" for size, count in LADDER.items()]
+    timings, counts = timed(names, traced=True), np.array([*LADDER.values()], dtype=float)
+    for what, costs in (("s", map(_proved, timings)), ("MB", (t.allocated for t in timings))):
+        y = np.array([*costs])
+        yield (
+            f"smlm from {y[0]:.3g} to {y[-1]:.3g} {what}, exponent",
+            exponent(counts, y),
+            "<=",
+            1.1,
+        )
+
+
+def stack() -> Iterator[Figure]:
+    names = (f"smlm[size=64,emitters=80,seed={seed}]" for seed in range(1000))
+    frames = np.array([problems.get(name).data.reshape(64, 64) for name in names], dtype=np.float32)
+    with tempfile.TemporaryDirectory() as scratch:
+        costs = []
+        for count in (100, 1000):
+            np.save(f"{scratch}/stack.npy", frames[:count])
+            options = ("--model", "spots", "--jobs", "2", "--out", f"{scratch}/{count}")
+            costs.append(command("solve", f"{scratch}/stack.npy", *options))
+    yield "a stack of 1,000 frames, s", costs[1][0], "<=", 60
+    yield f"its {costs[1][1]:.0f} MB over those of 100 frames", costs[1][1] / costs[0][1], "<=", 1.3
+
+
+def small_problems() -> Iterator[Figure]:
+    """Each family of `standard`, by the best time of each instance in interleaved rounds."""
+    names = [entry.label for entry in plan("standard").problems]
+    with release() as earlier:
+        rounds = [
+            [[timing.seconds for timing in timed(names, folder, 2)] for folder in (earlier, ROOT)]
+            for _ in range(4)
+        ]
+    ratios = defaultdict(list)
+    for name, before, now in zip(names, *np.min(rounds, axis=0)):
+        ratios[name.partition("[")[0]].append(math.log(now / before))
+    for family, logs in ratios.items():
+        yield f"auto on {family}, now over {RELEASE}", math.exp(np.mean(logs)), "<=", 1.1
