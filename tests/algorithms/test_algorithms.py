@@ -91,6 +91,8 @@ def test_auto_solves_200_random_heat_problems():
         "robust[seed=37]",  # a second peak that the grid cannot tell from an atom's
         "fourier[alpha=0.5,cutoff=5,dimension=2,noise=0.05,seed=12]",  # a peak the scan overrates
         "smlm[size=100,emitters=200]",  # enough atoms to slide only those that lag
+        "smlm3d[seed=1]",  # a second summit on a flat ridge, whose gain J cannot show
+        "fourier[cutoff=125,spikes=25]",  # large enough to reuse factors
     ],
 )
 def test_auto_solves_awkward_cases(specification):

@@ -46,7 +46,7 @@ def test_ranges_and_alternatives_span_a_grid():
         ("heat[alpha=1|2]", "stands for 2 cases"),
         ("smlm[seed=3..1]", "is empty"),
         ("smlm[seed=-1]", "seed must be"),
-        ("smlm[size=100000]", "too large: it needs 2,235.2 GiB"),
+        ("smlm[size=100000]", "too large: it needs 894.1 GiB"),
         ("heat[t=1e-12]", "too large"),
         ("heat-random[sources=500]", "cannot place 500 sources"),
         ("deconvolution[layout=pear]", "did you mean 'pair'"),

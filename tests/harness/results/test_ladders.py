@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import harness
+from harness.experiments.plan import plan
+from harness.reporting.figures.lazy_gain import finding
+from harness.results.identifiers import family
+from harness.results.ladders import exponent, exponent_over_floor, ladders
+from harness.results.laziness import break_even, duels, twin_of
+
+
+def rungs(labels):
+    return [(ladder.key, ladder.values, ladder.companions) for ladder in ladders(labels)]
+
+
+def test_the_suite_large_has_its_ladders():
+    found = rungs([family(entry.label) for entry in plan("large").problems])
+    assert ("emitters", [1000, 4000, 16000, 64000], ["size"]) in found
+    assert ("cutoff", [125, 250, 500, 1000], ["spikes"]) in found
+    assert ("dimension", [5, 10, 15], []) in found
+
+
+def test_a_grid_of_parameters_gives_its_lines_and_no_diagonal():
+    found = rungs([f"p[a={a},b={b}]" for a in (2, 1) for b in (10, 30)])
+    assert sorted(found) == [("a", [1, 2], [])] * 2 + [("b", [10, 30], [])] * 2
+
+
+def test_words_flags_and_free_labels_make_no_ladder():
+    assert not rungs(["p[a=x]", "p[a=y]", "p[b=true]", "p[b=false]", "mine [", "q[a=1]", "p[a=2]"])
+
+
+def test_exponents_are_those_of_the_laws():
+    x = np.array([1e3, 4e3, 16e3, 64e3])
+    assert exponent(x, np.append(3 * x[:3] ** 1.25, np.inf)) == pytest.approx(1.25)
+    assert exponent_over_floor(x, 200 + 1e-4 * x**1.4) == pytest.approx(1.4)
+    assert np.isnan([exponent(x[:1], x[:1]), exponent_over_floor(x, 200 + 1e-5 * x)]).all()
+
+
+def test_the_break_even_point_parts_losses_from_wins():
+    shares = np.array([0.9, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.85])
+    gains = np.array([3, 0.5, 0.6, 0.9, 1.1, 1.5, 0.9, 2])
+    assert break_even(shares, gains) == pytest.approx(0.5)
+    assert "breaks even where pdap spends 50%" in finding("lpdap", shares, gains)
+    assert "faster in 4 of 5 cases" in finding("lpdap", shares, gains)
+    for factor, point in ((10, 0), (0.1, 1)):
+        assert break_even(shares, factor * gains) == point
+        assert "no break-even point" in finding("lgcg", shares, factor * gains)
+
+
+def test_the_page_of_a_ladder_of_twins_has_both_findings(tmp_path):
+    assert twin_of("nlgcg[search=certified]") == "pdap[search=certified]"
+    problems = ["deconvolution[samples=40|50|60|80|400]"]
+    results = harness.run(
+        problems=problems, algorithms=["pdap", "nlgcg"], out=tmp_path / "out", jobs=1
+    )
+    seconds = results.runs.pivot(index="problem", columns="algorithm", values="seconds")
+    gains = sorted(duel.gain for duel in duels(results))
+    assert gains == pytest.approx(sorted(seconds["pdap"] / seconds["nlgcg"]), rel=0.05)
+    page = (results.folder / "index.html").read_text()
+    for text in ("nlgcg against pdap", "Time against samples", "Memory against samples"):
+        assert text in page
+    assert page.index("When laziness pays</h2>") < page.index("Ranking</h2>")
