@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,23 +23,23 @@ Figure = tuple[str, float, str, float]  # what, measured, "<=" or ">=", target
 # It uses only what every release has.
 _TIMER = """
 import json, sys, tracemalloc, algorithms, problems
-repeats, traced = int(sys.argv[1]), sys.argv[2] == "True"
-for name in sys.argv[3:]:
+for line in sys.stdin:
+    name, judged, traced = json.loads(line)
     problem = problems.get(name)
     algorithms.solve(problems.get(name.partition("[")[0]), max_iterations=3)
-    results = [algorithms.solve(problem, timeout=60) for _ in range(repeats)]
-    last, allocated = min(results, key=lambda result: result.seconds), 0
+    last, allocated = algorithms.solve(problem, timeout=60), 0
     if traced:
         tracemalloc.start()
         last.certificate, algorithms.solve(problem)
         allocated = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
-    print(json.dumps([last.seconds, last.status, last.certificate.kind, allocated]))
+    verdict = [last.status, last.certificate.kind] if judged else ["", ""]
+    print(json.dumps([last.seconds, *verdict, allocated]), flush=True)
 """
 
 
 class Timing(NamedTuple):
-    """Of `auto`: its best time, and if traced the megabytes that it or its certificate held."""
+    """Of `auto`: its time, and if traced the megabytes that it or its certificate held."""
 
     seconds: float
     status: str
@@ -47,12 +47,18 @@ class Timing(NamedTuple):
     allocated: float
 
 
-def timed(
-    names: list[str], folder: Path = ROOT, repeats: int = 1, traced: bool = False
-) -> list[Timing]:
-    line = [sys.executable, "-c", _TIMER, str(repeats), str(traced), *names]
-    output = subprocess.run(line, cwd=folder, check=True, stdout=subprocess.PIPE).stdout
-    return [Timing(*json.loads(row)) for row in output.splitlines()]
+@contextlib.contextmanager
+def timer(folder: Path = ROOT) -> Iterator[Callable[..., Timing]]:
+    """Times `auto` in a lasting process of the code in `folder`, so that two can take turns."""
+    line, pipe = [sys.executable, "-c", _TIMER], subprocess.PIPE
+    with subprocess.Popen(line, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
+
+        def timed(name: str, judged: bool = True, traced: bool = False) -> Timing:
+            assert process.stdout
+            print(json.dumps([name, judged, traced]), file=process.stdin, flush=True)
+            return Timing(*json.loads(process.stdout.readline()))
+
+        yield timed
 
 
 @contextlib.contextmanager

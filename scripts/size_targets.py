@@ -10,7 +10,7 @@ import numpy as np
 import problems
 from harness.experiments.plan import plan
 from harness.results.ladders import exponent
-from scripts.measuring import RELEASE, ROOT, Figure, Timing, command, release, series, timed
+from scripts.measuring import RELEASE, Figure, Timing, command, release, series, timer
 
 FRAME, LARGE_FRAME = "smlm[size=256,emitters=1000]", "smlm[size=1024,emitters=16000]"
 SPEED_UPS = {
@@ -28,12 +28,15 @@ def _proved(timing: Timing) -> float:
 
 
 def sizes() -> Iterator[Figure]:
-    with release() as earlier:
+    with release() as folder, timer(folder) as earlier, timer() as timed:
         for name, target in SPEED_UPS.items():
-            before, now = (timed([name], folder)[0] for folder in (earlier, ROOT))
+            before, now = earlier(name, judged=False), timed(name)
             what = f"{name}, {before.seconds:.3g} s at {RELEASE} over {now.seconds:.3g} s"
             yield what, before.seconds / _proved(now), ">=", target
-    small, large = zip(*[map(_proved, timed([FRAME, LARGE_FRAME])) for _ in range(3)])
+        small, large = np.array(
+            [[_proved(timed(FRAME)), _proved(timed(LARGE_FRAME))] for _ in range(3)]
+        ).T
+        networks = [timed(name) for name in NETWORKS]
     ratio = float(np.median(large) / np.median(small))
     yield f"{LARGE_FRAME}, {np.median(large):.3g} s over {np.median(small):.3g} s", ratio, "<=", 20
     with tempfile.TemporaryDirectory() as scratch:
@@ -44,7 +47,7 @@ def sizes() -> Iterator[Figure]:
             "<=",
             1024,
         )
-    for name, timing in zip(NETWORKS, timed(NETWORKS)):
+    for name, timing in zip(NETWORKS, networks):
         seconds = timing.seconds if timing.status == "solved" else math.inf
         yield f"{name}, {timing.status}, s", seconds, "<=", 60
     with tempfile.TemporaryDirectory() as scratch:
@@ -56,7 +59,9 @@ def sizes() -> Iterator[Figure]:
 
 def growth() -> Iterator[Figure]:
     names = [f"smlm[size={size},emitters={count}]" for size, count in LADDER.items()]
-    timings, counts = timed(names, traced=True), np.array([*LADDER.values()], dtype=float)
+    with timer() as timed:
+        timings = [timed(name, traced=True) for name in names]
+    counts = np.array([*LADDER.values()], dtype=float)
     for what, costs in (("s", map(_proved, timings)), ("MB", (t.allocated for t in timings))):
         y = np.array([*costs])
         yield (
@@ -83,13 +88,13 @@ def stack() -> Iterator[Figure]:
 def small_problems() -> Iterator[Figure]:
     """Each family of `standard`, by the best time of each instance in interleaved rounds."""
     names = [entry.label for entry in plan("standard").problems]
-    with release() as earlier:
+    with release() as folder, timer(folder) as earlier, timer() as timed:
         rounds = [
-            [[timing.seconds for timing in timed(names, folder, 2)] for folder in (earlier, ROOT)]
-            for _ in range(4)
+            [[way(name, judged=False).seconds for way in (earlier, timed)] for name in names]
+            for _ in range(7)
         ]
     ratios = defaultdict(list)
-    for name, before, now in zip(names, *np.min(rounds, axis=0)):
+    for name, before, now in zip(names, *np.min(rounds, axis=0).T):
         ratios[name.partition("[")[0]].append(math.log(now / before))
     for family, logs in ratios.items():
         yield f"auto on {family}, now over {RELEASE}", math.exp(np.mean(logs)), "<=", 1.1

@@ -21,6 +21,7 @@ class Iterate:
         "_columns",
         "_dual",
         "_jets",
+        "_rounding",
         "_tangents",
         "mass",
         "mass_bound",
@@ -47,6 +48,7 @@ class Iterate:
         self._tangents: Columns | None = None
         self._dual: Array | None = None
         self._jets: Array | None = None
+        self._rounding: float | None = None
         if prediction is None:
             prediction = (self.tangents if derivatives else self.columns).apply(weights)
         self.prediction: Array = prediction
@@ -118,8 +120,10 @@ class Iterate:
     @property
     def rounding(self) -> float:
         """The error to allow for in a change of J."""
-        sizes = self.residual.dot(self.residual) * self.prediction.dot(self.prediction)
-        return 8 * EPSILON * (math.sqrt(sizes) + self.problem.alpha * self.mass)
+        if self._rounding is None:
+            sizes = self.residual.dot(self.residual) * self.prediction.dot(self.prediction)
+            self._rounding = 8 * EPSILON * (math.sqrt(sizes) + self.problem.alpha * self.mass)
+        return self._rounding
 
     def rise_to(self, other: "Iterate") -> float:
         """J(other) - J(self), free of the rounding error of the loss's own value."""
@@ -153,6 +157,7 @@ class Iterate:
         twin.prediction, twin.residual, twin.mass = self.prediction, self.residual, self.mass
         twin.objective, twin.mass_bound = self.objective, self.mass_bound
         twin._columns = twin._tangents = twin._dual = twin._jets = None
+        twin._rounding = self._rounding
         return twin
 
 

@@ -41,8 +41,10 @@ class _OffsetLoss(Loss):
 
 def _laggards(u: Iterate, gaps: Array) -> Mask | None:
     """Among many atoms, the few that have far to go, with their neighbours."""
+    if len(u) < MANY_ATOMS:
+        return None
     problem, scale = u.problem, u.problem.kernel.length_scale
-    for share in LAGGING if len(u) >= MANY_ATOMS else ():
+    for share in LAGGING:
         lagging = gaps > share * gaps.max()
         if 3 * np.count_nonzero(lagging) < len(u):
             near = nearest(problem.domain, u.points, u.points[lagging], scale)[0] < NEIGHBOURHOOD
@@ -75,8 +77,9 @@ def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tupl
     It breaks off after a step that gains less than `worthwhile`, and then returns False.
     """
     damping, last_gap, flat, whole, earlier = 0.0, np.inf, False, True, None
+    by_clusters = is_local(u.problem)
     for _ in range(MAX_STEPS):
-        if len(u) and is_local(u.problem):
+        if by_clusters and len(u):
             fine, rough = max(0.5 * target, u.rounding) / u.mass_bound, _rough_level(u, worthwhile)
             u = relaxed(u, np.sign(u.weights), max(fine, rough), sliding=True).without_zeros()
             if rough > fine:

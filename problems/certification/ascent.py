@@ -45,11 +45,11 @@ def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array
         bends, basis, slopes = hessians[:, 0], None, gradients
     else:
         bends, basis = eigen_each(hessians)
-        slopes = np.einsum("ni,nij->nj", gradients, basis)
+        slopes = (gradients[:, None] @ basis)[:, 0]
     sizes = np.abs(slopes) + TINY
     steps = np.copysign(sizes / np.maximum(-bends, sizes / radii), slopes)
     gains = np.vecdot(steps, slopes + 0.5 * bends * steps)
-    return steps if basis is None else np.einsum("nij,nj->ni", basis, steps), gains
+    return steps if basis is None else (basis @ steps[:, :, None])[:, :, 0], gains
 
 
 def ascend(

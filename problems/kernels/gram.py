@@ -4,6 +4,7 @@ Unknowns are ordered atom by atom, k for each: the weight alone, or the weight a
 Unknowns that are held fixed stay in as rows of the identity, which is faster than indexing.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -37,6 +38,14 @@ class Gram(Protocol):
         """
 
 
+@functools.lru_cache(maxsize=256)
+def _block_places(count: int, size: int) -> Indices:
+    """The flat indices of the blocks along a matrix's diagonal."""
+    unknowns = np.arange(count * size).reshape(count, size)
+    places: Indices = (count * size * unknowns[:, :, None] + unknowns[:, None]).ravel()
+    return places
+
+
 class DenseGram:
     """A matrix, and `blocks` along its diagonal that are not yet added, which saves a copy."""
 
@@ -53,7 +62,7 @@ class DenseGram:
         matrix = self._matrix.copy()
         if self._blocks is not None:
             count, size, _ = self._blocks.shape
-            np.einsum("iaib->iab", matrix.reshape(count, size, count, size))[...] += self._blocks
+            matrix.ravel()[_block_places(count, size)] += self._blocks.ravel()
         return matrix
 
     def times(self, vector: Array) -> Array:
@@ -63,8 +72,6 @@ class DenseGram:
         return product
 
     def plus_blocks(self, blocks: Array) -> Gram:
-        if len(self._matrix) < LARGE:
-            return DenseGram(DenseGram(self.dense(), blocks)._summed())
         return DenseGram(self.dense(), blocks.copy())
 
     def minus_outer(self, factor: Array) -> Gram:

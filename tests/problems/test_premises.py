@@ -227,7 +227,7 @@ def test_derivatives_that_p_contradicts_prove_nothing():
     [
         lambda height: SeparableGaussian([SENSORS], 0.06, height),
         lambda height: SquareGaussian(SENSORS[::4], 0.1, height),
-        lambda height: LocalGaussian([SENSORS, SENSORS], 0.04, height),
+        lambda height: LocalGaussian([SENSORS], 0.04, height),
     ],
 )
 def test_a_gaussian_of_negative_height_is_bounded_as_its_mirror_image(kernel):

@@ -8,6 +8,7 @@ from shared import EXAMPLES, ROOT, without_times
 import algorithms
 import harness
 import problems
+from algorithms.running.solving import CATALOGUE
 from harness.experiments.plan import plan, suite_names
 from harness.reporting.page import write_report
 from harness.results.identifiers import run_id
@@ -66,10 +67,19 @@ def test_a_wrong_suite_is_refused_by_name(tmp_path, line, cause):
         plan(tmp_path / "s.toml")
 
 
-def test_the_standard_suite_spans_every_family():
-    assert suite_names() == ["hard", "paper", "reproduction", "standard"]
-    labels = [entry.label for entry in plan("standard").problems]
-    assert len(labels) >= 40
+def test_the_suite_field_spans_every_family_and_method():
+    assert suite_names() == [
+        "field",
+        "hard",
+        "large",
+        "laziness",
+        "paper",
+        "reproduction",
+        "standard",
+    ]
+    assert (len(plan("standard").problems), len(plan("standard").algorithms)) == (44, 8)
+    assert {entry.label for entry in plan("field").algorithms} >= CATALOGUE.built_in.keys()
+    labels = [entry.label for entry in plan("field").problems]
     assert {
         label.partition("[")[0] for label in labels
     } == problems.instances.CATALOGUE.built_in.keys() - {"file"}
