@@ -22,7 +22,9 @@ Figure = tuple[str, float, str, float]  # what, measured, "<=" or ">=", target
 
 # It uses only what every release has.
 _TIMER = """
-import json, sys, tracemalloc, algorithms, problems
+import json, os, sys, tracemalloc, algorithms, problems
+if hasattr(os, "sched_setaffinity"):  # cores differ in speed
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 for line in sys.stdin:
     name, judged, traced = json.loads(line)
     problem = problems.get(name)

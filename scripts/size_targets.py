@@ -86,15 +86,16 @@ def stack() -> Iterator[Figure]:
 
 
 def small_problems() -> Iterator[Figure]:
-    """Each family of `standard`, by the best time of each instance in interleaved rounds."""
+    """Each family of `standard`, by the median ratio of runs that follow each other."""
     names = [entry.label for entry in plan("standard").problems]
     with release() as folder, timer(folder) as earlier, timer() as timed:
         rounds = [
             [[way(name, judged=False).seconds for way in (earlier, timed)] for name in names]
-            for _ in range(7)
+            for _ in range(9)
         ]
     ratios = defaultdict(list)
-    for name, before, now in zip(names, *np.min(rounds, axis=0).T):
-        ratios[name.partition("[")[0]].append(math.log(now / before))
+    before, now = np.transpose(rounds)
+    for name, ratio in zip(names, np.median(now / before, axis=1)):
+        ratios[name.partition("[")[0]].append(math.log(ratio))
     for family, logs in ratios.items():
         yield f"auto on {family}, now over {RELEASE}", math.exp(np.mean(logs)), "<=", 1.1

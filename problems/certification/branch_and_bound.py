@@ -13,7 +13,6 @@ from problems.kernels.prover import Prover
 from problems.problem import Problem
 
 MAX_CELLS = 2_000_000  # beyond the first grid, and in any one level
-SLAB = 2**17  # first cells that a local kernel takes at a time, each with that budget
 CELLS_PER_LENGTH = 1.5
 CONTRADICTION = 1e-6  # a share of the largest |p| that no rounding explains
 SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
@@ -83,10 +82,12 @@ def bound_supremum(
         raise NoProof(f"no partition covers {problem.domain.dimension} dimensions")
     prover, (axes, half) = problem.kernel._prover(), first_cells(problem)
     count = math.prod(map(len, axes))
-    slabs = np.array_split(axes[0], min(-(-count // SLAB), len(axes[0])) if prover.is_local else 1)
+    slabs = np.array_split(axes[0], min(-(-count // (prover.slab or count)), len(axes[0])))
     parts, highest = list[Supremum](), -np.inf
     for slab in slabs:
         level = max(floor, highest)
+        if prover.max_cells and sum(part.cells for part in parts) > prover.max_cells:
+            raise NoProof(_over_budget(prover))
         parts.append(
             _bound_on(problem, prover, residual, [slab, *axes[1:]], half, precision, level, enough)
         )

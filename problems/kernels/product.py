@@ -112,7 +112,9 @@ class Product(Kernel):
         return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
 
     def _prover(self) -> Prover:
-        return replace(super()._prover(), bounds=self._bounds, max_cells=MOST_CELLS).by_hulls()
+        return replace(
+            super()._prover(), bounds=self._bounds, max_cells=2 * MOST_CELLS, slab=2**12
+        ).by_hulls()
 
     @property
     def _entries_per_point(self) -> int:

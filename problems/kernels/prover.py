@@ -32,7 +32,7 @@ class Prover:
     bounds: Callable[[Array, Array, Array], Array] | None = None
     max_cells: float | None = None
     obstacle: str = "the kernel gives no third-derivative bound"
-    is_local: bool = False  # a part of a grid costs its share of the whole
+    slab: int | None = None  # first cells at a time, if a part of a grid costs only its share
 
     @classmethod
     def of(cls, trace: Trace) -> "Prover":

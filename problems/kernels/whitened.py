@@ -74,7 +74,7 @@ class Whitened(Kernel):
         return lambda request: (done := relax(request))._replace(change=self._project(done.change))
 
     def _prover(self) -> Prover:
-        return replace(super()._prover(), is_local=self.kernel._prover().is_local)
+        return replace(super()._prover(), slab=self.kernel._prover().slab)
 
 
 class _WhitenedColumns:

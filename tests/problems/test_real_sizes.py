@@ -15,7 +15,6 @@ import problems
 from algorithms import Iterate
 from algorithms.parts.local_descent import relaxed
 from problems import Domain, Measure, Problem, certify
-from problems.certification import branch_and_bound
 from problems.instances.synthetic import scatter
 from problems.kernels.base import DenseColumns
 from problems.kernels.gaussian import SeparableGaussian
@@ -80,7 +79,7 @@ def test_a_proof_in_slabs_finds_the_same_supremum(monkeypatch):
     problem = problems.get("smlm[size=60,emitters=50]")
     rough = Measure(problem.truth.points[1:], problem.truth.weights[1:])
     whole = certify(problem, rough)
-    monkeypatch.setattr(branch_and_bound, "SLAB", 500)
+    monkeypatch.setattr("problems.kernels.image.kernel.SLAB", 500)
     parted = certify(problem, rough)
     assert (parted.kind, parted.bound) == ("proved", pytest.approx(whole.bound, rel=1e-9))
     np.testing.assert_allclose(parted.point, whole.point, atol=1e-4)

@@ -12,6 +12,7 @@ from problems.arrays import TINY, Array, Indices, Mask
 
 LEAST_DAMPING, FIRST_DAMPING, MOST_DAMPING = 1e-14, 1e-5, 1e8
 ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
+NEGLIGIBLE = 1e-10  # a correlation that only fills the sparse factor
 TILE = 100  # components whose errors are found together, where there are many
 
 
@@ -32,8 +33,12 @@ def _solve(matrix: Any, vector: Array, free: Mask, damping: Array | float) -> Ar
 
         scaling = sparse.diags_array(scale)
         scaled = (scaling @ matrix @ scaling + sparse.diags_array(shift)).tocsc()
+        scaled.data[np.abs(scaled.data) < NEGLIGIBLE] = 0.0
+        scaled.eliminate_zeros()
         try:
-            factors = splu(scaled, diag_pivot_thresh=0, options={"SymmetricMode": True})
+            factors = splu(
+                scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
         except RuntimeError:
             return None
         return np.asarray(scale * factors.solve(scale * vector))

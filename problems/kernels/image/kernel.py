@@ -14,6 +14,7 @@ from problems.kernels.prover import Prover
 from problems.kernels.relaxation import Relaxation, Relaxed, Request
 from problems.loss import Curvature
 
+SLAB = 2**17  # cells of a proof at a time, which bounds its memory
 STRETCH = 48  # nodes whose windows are multiplied as one dense matrix
 RELAXATION_BUDGET = 60  # evaluations for each spot; what needs more is no local matter
 
@@ -68,7 +69,7 @@ class ImageGaussian(LocalGaussian):
         return Relaxed(atoms, np.subtract(before, after, out=after).ravel(), evaluations)
 
     def _prover(self) -> Prover:
-        return replace(super()._prover(), is_local=True)
+        return replace(super()._prover(), slab=SLAB)
 
     @property
     def _entries_per_point(self) -> int:
