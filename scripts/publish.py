@@ -38,18 +38,18 @@ def draw_problem() -> None:
 
 
 def main() -> None:
-    # Both run before anything is copied, so that both record a clean commit.
-    experiments = [
-        harness.run("reproduction", jobs=1, fresh=True, report=False),
-        harness.run("standard", repeats=2, fresh=True, report=False),
-    ]
+    # All run before anything is copied, so that all record a clean commit.
+    experiments = [harness.run("reproduction", jobs=1, fresh=True, report=False)]
+    for suite in ("field", "laziness", "large", "standard"):
+        experiments.append(harness.run(suite, fresh=True, report=False))
     PUBLISHED.mkdir(exist_ok=True)
     draw_problem()
     for results in experiments:
         name = results.folder.name
-        shutil.copy(write_report(results, export=True), PUBLISHED / f"{name}.html")
+        shutil.copy(write_report(results, export=name == "field"), PUBLISHED / f"{name}.html")
         shutil.copy(results.folder / "ranking.csv", PUBLISHED / f"{name}.csv")
-    shutil.copy(experiments[-1].folder / "export" / "performance-profile.svg", PUBLISHED)
+        if name == "field":
+            shutil.copy(results.folder / "export" / "performance-profile.svg", PUBLISHED)
 
 
 if __name__ == "__main__":

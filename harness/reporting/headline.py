@@ -10,7 +10,7 @@ NARROW_LEAD = 1.25
 # The families that auto's constants were chosen on.
 TUNED_ON = (
     *("heat", "signal", "heat-random", "deconvolution", "fourier", "laplace", "smlm", "robust"),
-    *("network", "file"),
+    *("network", "file", "smlm3d", "poisson", "widths"),
 )
 
 
