@@ -56,8 +56,9 @@ class Auto:
             if gap is not None and gap <= tol:
                 return
 
-            # After an idle round: a merge whose cost J cannot show may be what undid it.
-            previous, (u, settled) = u, _round(u, peaks, tol, gap is not None, may_merge=not idle)
+            # A harmful merge can hide in the rounding of J, or in the gains elsewhere on an image.
+            may_merge = not idle and not (oracle.exact_calls > 1 and is_large_and_local(u))
+            previous, (u, settled) = u, _round(u, peaks, tol, gap is not None, may_merge)
             known_gap = np.inf if gap is None else gap
             advanced = previous.rise_to(u) < -previous.rounding or known_gap < 0.9 * best_gap
             idle = 0 if advanced else idle + 1
