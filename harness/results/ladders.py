@@ -107,4 +107,5 @@ def exponent_over_floor(x: Array, y: Array) -> float:
     candidates = np.arange(0.01, 4.005, 0.01)
     designs = (np.array([1 / y, (x / x[-1]) ** k / y]).T for k in candidates)
     misses = [np.sum((a @ np.linalg.lstsq(a, np.ones(len(y)))[0] - 1) ** 2) for a in designs]
-    return float(candidates[np.argmin(misses)])
+    best = int(np.argmin(misses))
+    return float(candidates[best]) if 0 < best < len(candidates) - 1 else math.nan

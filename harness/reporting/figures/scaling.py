@@ -43,7 +43,7 @@ def _chart(view: ExperimentView, ladder: Ladder, varied: str, cost: str, name: s
     sentences = [
         f"The exponent k of {law}: {', '.join(fitted)}."
         if fitted
-        else "There are too few rungs, or too little growth, to fit an exponent.",
+        else "No exponent fits: there are too few rungs, or no steady growth.",
         "Medians of the solved runs."
         if varied == "family"
         else "Geometric means over the problems that every setting solved.",

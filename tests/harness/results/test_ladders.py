@@ -33,6 +33,7 @@ def test_exponents_are_those_of_the_laws():
     x = np.array([1e3, 4e3, 16e3, 64e3])
     assert exponent(x, np.append(3 * x[:3] ** 1.25, np.inf)) == pytest.approx(1.25)
     assert exponent_over_floor(x, 200 + 1e-4 * x**1.4) == pytest.approx(1.4)
+    assert np.isnan(exponent_over_floor(x, np.array([200, 200, 200, 400])))
     assert np.isnan([exponent(x[:1], x[:1]), exponent_over_floor(x, 200 + 1e-5 * x)]).all()
 
 
