@@ -7,6 +7,7 @@ import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate, Move
+from algorithms.parts.joint_step import JointDescent, has_many_unknowns
 from algorithms.parts.local_descent import is_large_and_local, is_local
 from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
@@ -65,6 +66,9 @@ class Auto:
             best_gap = min(best_gap, known_gap)
             if idle == PATIENCE:  # tol is under the rounding error
                 return
+            if has_many_unknowns(u) and u.objective > 0.5 * previous.objective:
+                yield from _joint_rounds(oracle, u, tol)
+                return
 
     def _first(self, problem: Problem, tol: float) -> Iterate:
         if self.start is None or not len(self.start):
@@ -113,6 +117,28 @@ def _round(
     if merged is not weighted and weighted.rise_to(slid) > weighted.rounding:
         slid, settled = slide_while_worthwhile(weighted, 0.2 * tol, worthwhile)
     return _without_duplicates(slid, tol) if settled else slid, settled
+
+
+def _joint_rounds(oracle: Oracle, u: Iterate, tol: float) -> Iterator[Step]:
+    """In many dimensions atoms are missing until the end, so each Newton step also inserts."""
+    problem, descent = u.problem, JointDescent(u, 0.2 * tol)
+    while descent.idle < PATIENCE:
+        u, gap = descent.u, None
+        peaks = oracle._hills(u, descent.foreseen)
+        excess = problem.height(peaks.dual) - problem.alpha
+        least = max(INSERTED_SHARE * float(excess.max(initial=0.0)), tol / u.mass_bound)
+        peaks = peaks.where(excess > least)
+        if descent.idle > 1 or (descent.settled and not len(peaks.dual)):
+            call = oracle.maxima(u)
+            gap, peaks = call.gap, Peaks(call.points, call.dual)
+            reach = DUPLICATE_RADIUS * problem.kernel.length_scale
+            peaks = peaks.where(~near_atoms(u, peaks, reach))
+        else:
+            oracle.lazy_calls += 1
+        yield oracle.step(u, gap)
+        if gap is not None and gap <= tol:
+            return
+        descent.step(peaks)
 
 
 def _safeguard(u: Iterate, weighted: Iterate, peaks: Peaks, accuracy: float) -> Iterate:

@@ -3,13 +3,16 @@
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import nearest
+from algorithms.parts.support import distinct, near_atoms, nearest
 from problems import Problem
 from problems.arrays import Array
+from problems.certification.approach import approach, can_approach, crossed, sieved
 from problems.certification.ascent import Peaks, ascend
 
 SIZE, SCAN_STARTS, FRESH_STARTS, MOST_STARTS = 2048, 24, 96, 6144
-SAME_PLACE = 0.05  # in length scales
+CHEAPER = 8  # so many starts can be approached for the price of one ascent
+SAME_HILL = 0.15  # in length scales
+HIGH, MOST_KEPT = 0.97, 512  # in alphas; so high a point is followed from call to call
 
 
 class Cloud:
@@ -17,6 +20,7 @@ class Cloud:
         self._problem, self._generator = problem, np.random.default_rng(1)
         self._points = problem.domain.sample(SIZE, self._generator)
         self._columns = problem.kernel.columns(self._points)
+        self._kept, self._approaches = self._points[:0], can_approach(problem)
 
     def peaks(self, residual: Array, count: int = SCAN_STARTS) -> Peaks:
         """The highest points of a fixed sample."""
@@ -29,22 +33,56 @@ class Cloud:
         fresh = self._problem.domain.sample(FRESH_STARTS, self._generator)
         return np.concatenate([self.peaks(residual, FRESH_STARTS).points, fresh])
 
+    def hills(self, u: Iterate, residual: Array) -> Peaks:
+        """High points of |K* residual| apart from the atoms, each near a summit."""
+        problem, known = self._problem, [u.points, self._kept]
+        if self._approaches:
+            fresh, _ = crossed(problem.domain, u.points, CHEAPER * FRESH_STARTS, self._generator)
+            peaks = approach(problem, residual, np.concatenate([*known, fresh]))
+        else:
+            starts = np.concatenate([*known, self.starts(residual)])
+            peaks = ascend(problem, residual, starts, 1e-3 * problem.alpha)
+        return self._keep(u, peaks)
+
+    def _keep(self, u: Iterate, peaks: Peaks) -> Peaks:
+        problem = self._problem
+        peaks = peaks.where(problem.height(peaks.dual) > HIGH * problem.alpha)
+        peaks = peaks.where(~near_atoms(u, peaks, SAME_HILL * problem.kernel.length_scale))
+        peaks = distinct(problem, peaks, SAME_HILL)
+        self._kept = peaks.points[np.argsort(-problem.height(peaks.dual))[:MOST_KEPT]]
+        return peaks
+
     def missed_peaks(self, u: Iterate, height: float, precision: float) -> Peaks:
         """Summits over `height`, from ever more starts until these have found every atom.
 
-        The atoms are summits of about that height too, so they show how easily one is missed.
+        The atoms are summits of about that height too, so they show how easily one is missed. A
+        start does not count for an atom that it was made from.
         """
         problem, hits, count, total = self._problem, np.zeros(len(u)), 2 * FRESH_STARTS, 0
+        most = CHEAPER * MOST_STARTS if self._approaches else MOST_STARTS
         while True:
-            starts = problem.domain.sample(count, self._generator)
-            peaks = ascend(problem, u.residual, starts, precision)
+            starts, parents = crossed(problem.domain, u.points, count, self._generator)
+            ends, peaks = self._summits(u, starts, precision)
             missed, total = peaks.where(problem.height(peaks.dual) > height), total + count
-            if len(missed.dual) or not len(u) or total >= MOST_STARTS:
+            if len(missed.dual) or not len(u) or total >= most:
                 return missed
-            lengths, atoms = nearest(
-                problem.domain, peaks.points, u.points, problem.kernel.length_scale
-            )
-            hits += np.bincount(atoms[lengths < SAME_PLACE], minlength=len(u))
+            lengths, atoms = nearest(problem.domain, ends, u.points, problem.kernel.length_scale)
+            found = (lengths < 2 * SAME_HILL) & (atoms[:, None] != parents).all(axis=1)
+            hits += np.bincount(atoms[found], minlength=len(u))
             if hits.all():
                 return missed
-            count = total
+            count = min(total, MOST_STARTS)
+
+    def _summits(self, u: Iterate, starts: Array, precision: float) -> tuple[Array, Peaks]:
+        """Where each start leads, and the summits among those that may be over alpha."""
+        problem, reach = self._problem, SAME_HILL * self._problem.kernel.length_scale
+        if not self._approaches:
+            peaks = ascend(problem, u.residual, starts, precision)
+            return peaks.points, peaks
+        ends = approach(problem, u.residual, starts)
+        high = sieved(problem, u.residual, ends.where(~near_atoms(u, ends, reach)))
+        kept = Peaks(self._kept, problem.kernel.adjoint(u.residual, self._kept))
+        high = self._keep(u, high.joined(kept))
+        if len(high.dual):
+            high = ascend(problem, u.residual, high.points, precision)
+        return ends.points, high

@@ -93,6 +93,10 @@ class Oracle:
         peaks = distinct(problem, peaks, SAME_SUMMIT)
         return Call(peaks.points, peaks.dual, problem.signs(peaks.dual), gap, gap)
 
+    @phase("search")
+    def _hills(self, u: Iterate, residual: Array) -> Peaks:
+        return self._screen().hills(u, residual)
+
     def _screen(self) -> Screened:
         if self._screened is None:
             self._screened = Screened(self._problem, self._tol)

@@ -102,6 +102,10 @@ class Screened:
             )
         return self._screen.peaks(u.residual)
 
+    def hills(self, u: Iterate, residual: Array) -> Peaks:
+        assert isinstance(self._screen, Cloud)
+        return self._screen.hills(u, residual)
+
     def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:
         """The local maxima above the rough peaks.
 
@@ -133,12 +137,14 @@ class Screened:
         starts = np.concatenate([u.points, beside, self._warm_starts(cloud.starts(u.residual))])
         peaks = self._climb(u, starts)
         height, precision = highest(problem, peaks).height, precision_for(u, self._tol)
-        if u.gap(height) <= self._tol and u.mass_bound:
+        if u.gap(height) > self._tol or not u.mass_bound:
+            return peaks
+        if len(closer := self._beside_flat_atoms(u, True, PROBE_OFFSETS[1:-1])):
+            peaks = peaks.joined(self._climb(u, closer))
+        if u.gap(highest(problem, peaks).height) <= self._tol:
             level = max(height, problem.alpha) + 10 * precision
-            closer = self._beside_flat_atoms(u, True, PROBE_OFFSETS[1:-1])
-            further = [peaks, cloud.missed_peaks(u, level, precision)]
-            further += [self._climb(u, closer)] if len(closer) else []
-            self._last = peaks = Peaks(*map(np.concatenate, zip(*further)))
+            peaks = peaks.joined(cloud.missed_peaks(u, level, precision))
+        self._last = peaks
         return peaks
 
     def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:

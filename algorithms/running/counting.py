@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from problems import Kernel
-from problems.arrays import Array, Axes
-from problems.kernels.base import Columns, Scanner
+from problems.arrays import Array, Axes, Indices
+from problems.kernels.base import Columns, Scanner, Slopes
 from problems.kernels.prover import Prover
 from problems.kernels.relaxation import Relaxation, Relaxed, Request
 
@@ -65,6 +65,20 @@ class CountingKernel(Kernel):
         self, vector: Array, axes: Axes, half_width: Array
     ) -> Array | float | None:
         return self._kernel.third_derivative_bound(vector, axes, half_width)
+
+    def _along(self, points: Array, owners: Indices, directions: Array) -> Array:
+        self.evaluations += len(points)
+        return self._kernel._along(points, owners, directions)
+
+    def _rough_slopes(self, vector: Array) -> Slopes | None:
+        if (slopes := self._kernel._rough_slopes(vector)) is None:
+            return None
+
+        def counted(points: Array) -> Array:
+            self.evaluations += len(points)
+            return slopes(points)
+
+        return counted
 
     def _relaxer(self) -> Relaxation | None:
         if (relax := self._kernel._relaxer()) is None:

@@ -24,6 +24,9 @@ class Peaks(NamedTuple):
     def where(self, kept: Mask) -> "Peaks":
         return Peaks(self.points[kept], self.dual[kept])
 
+    def joined(self, other: "Peaks") -> "Peaks":
+        return Peaks(*map(np.concatenate, zip(self, other)))
+
 
 def hold_bounds(domain: Domain, points: Array, gradients: Array, hessians: Array) -> Mask:
     """Take active bounds out of models that are to be maximised, and say which they are."""

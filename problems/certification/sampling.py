@@ -3,16 +3,18 @@
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
+from problems.certification.approach import approach, can_approach, crossed, sieved
 from problems.certification.ascent import ascend
 from problems.certification.branch_and_bound import Supremum
 from problems.certification.grid import Grid
 from problems.checks import InputError, not_finite
 from problems.domain import MAX_GRID_DIMENSION
-from problems.kernels.base import Kernel, Scanner
+from problems.kernels.base import Kernel, Scanner, Slopes
 from problems.problem import Problem
 
 SAMPLES, SAMPLED_STARTS, SAMPLING_SEED = 16384, 512, 20250805
-NUDGE = 1e-6  # in length scales
+STARTS_PER_ATOM = 40
+NUDGE, CELL = 1e-6, 0.25  # in length scales
 
 
 class _Patched(Kernel):
@@ -38,6 +40,9 @@ class _Patched(Kernel):
                 raise InputError(f"{not_finite(points[mended.argmin()])}, nor next to it")
         return found
 
+    def _rough_slopes(self, vector: Array) -> Slopes | None:
+        return self._kernel._rough_slopes(vector)
+
     def scanner(self, axes: Axes) -> Scanner:
         scan = self._kernel.scanner(axes)
 
@@ -50,6 +55,15 @@ class _Patched(Kernel):
         return patched
 
 
+def _highest_approached(problem: Problem, residual: Array, starts: Array) -> Array:
+    """The highest end in each small cell, since most starts lead to a few summits."""
+    peaks = sieved(problem, residual, approach(problem, residual, starts))
+    points = peaks.points[np.argsort(-problem.height(peaks.dual))]
+    cells = np.round(points / (CELL * problem.kernel.length_scale))
+    highest: Array = points[np.unique(cells, axis=0, return_index=True)[1]]
+    return highest
+
+
 def sample_supremum(
     problem: Problem, residual: Array, seeds: Array, precision: float, obstacle: str
 ) -> Supremum:
@@ -58,9 +72,14 @@ def sample_supremum(
     if problem.domain.dimension <= MAX_GRID_DIMENSION:
         starts = Grid(problem, refinement=2).peaks(residual, 0.0, share=0.5, ridges=True).points
     else:
-        cloud = problem.domain.sample(SAMPLES, np.random.default_rng(SAMPLING_SEED))
+        generator = np.random.default_rng(SAMPLING_SEED)
+        cloud = problem.domain.sample(SAMPLES, generator)
         order = np.argsort(-problem.height(problem.kernel.adjoint(residual, cloud)))
         starts = np.vstack([cloud[order[:SAMPLED_STARTS]], cloud[:SAMPLED_STARTS]])
+        if can_approach(problem):
+            count = min(STARTS_PER_ATOM * len(seeds), SAMPLES)
+            varied, _ = crossed(problem.domain, seeds, count, generator)
+            starts = np.vstack([starts, _highest_approached(problem, residual, varied)])
     peaks = ascend(problem, residual, np.vstack([starts, seeds]), precision)
     heights = problem.height(peaks.dual)
     top = heights.argmax()

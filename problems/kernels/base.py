@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from problems.arrays import Array, Axes, mesh
+from problems.arrays import Array, Axes, Indices, mesh
 from problems.checks import MAX_ENTRIES, InputError, require_double, single_precision
 from problems.domain import MAX_GRID_DIMENSION, Domain
 from problems.kernels.differences import estimate_length_scale, is_staircase, numerical_jets
@@ -21,6 +21,7 @@ from problems.kernels.tracing.trace import Formula, Trace, trace_of
 from problems.loss import Curvature
 
 Scanner = Callable[[Array], Array]
+Slopes = Callable[[Array], Array]
 BATCH_ENTRIES = 2**20  # batches of this many numbers bound the memory that an operation takes
 LONG_TRACE = 150  # operations; the steps of a longer trace cost more than finite differences
 
@@ -142,6 +143,20 @@ class Kernel(ABC):
             return None
         with np.errstate(all="ignore"):
             return self._tracing.bounds(vector, mesh(axes), half_width)
+
+    def _along(self, points: Array, owners: Indices, directions: Array) -> Array:
+        """The slopes (k, m) at points[owners] along directions (k, d); `owners` is sorted."""
+        slopes, dimension = np.empty((len(owners), self.size)), points.shape[1]
+        for batch in self._batches(len(points), (1 + dimension) ** 2):
+            gradients = self.jets(points[batch])[:, 1 : 1 + dimension]
+            for atom, gradient in enumerate(gradients, batch.start):
+                rows = slice(*np.searchsorted(owners, [atom, atom + 1]))
+                slopes[rows] = directions[rows] @ gradient
+        return slopes
+
+    def _rough_slopes(self, vector: Array) -> Slopes | None:
+        """Gradients (n, d) of K* vector to a few digits, where they are far cheaper than jets."""
+        return None
 
     def _relaxer(self) -> Relaxation | None:
         return None

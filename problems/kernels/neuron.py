@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from problems.arrays import Array
-from problems.kernels.base import Columns, DenseColumns, Kernel
+from problems.arrays import Array, Indices
+from problems.kernels.base import Columns, DenseColumns, Kernel, Slopes
 from problems.kernels.gram import Gram
 from problems.kernels.tracing.trace import Formula
 from problems.loss import Curvature
@@ -22,7 +22,9 @@ class SoftplusNeuron(Kernel):
 
     def values(self, points: Array) -> Array:
         activations = points @ self.inputs.T
-        values: Array = np.maximum(activations, 0) + np.log1p(np.exp(-np.abs(activations)))
+        values: Array = np.copysign(activations, -1.0)
+        np.log1p(np.exp(values, out=values), out=values)
+        values += np.maximum(activations, 0, out=activations)
         return values
 
     def jets(self, points: Array) -> Array:
@@ -46,8 +48,25 @@ class SoftplusNeuron(Kernel):
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
         return _Tangents(self, points) if derivatives else super().columns(points)
 
+    def _along(self, points: Array, owners: Indices, directions: Array) -> Array:
+        slopes: Array = directions @ self.inputs.T
+        slopes *= self.slopes(points)[owners]
+        return slopes
+
+    def _rough_slopes(self, vector: Array) -> Slopes:
+        halves = np.ascontiguousarray(0.5 * self.inputs.T, dtype=np.float32)
+        weighted = 0.5 * vector[:, None] * self.inputs
+        constant, weighted = weighted.sum(axis=0), weighted.astype(np.float32)
+
+        def slopes(points: Array) -> Array:
+            activations = points.astype(np.float32) @ halves
+            gradients: Array = constant + np.tanh(activations, out=activations) @ weighted
+            return gradients
+
+        return slopes
+
     def _batches(self, count: int, entries: int) -> Iterator[slice]:
-        return super()._batches(count, min(entries, 4))  # no jets are ever formed
+        return super()._batches(count, 8)  # no jets are formed; this fits the cache
 
 
 class _Tangents:
