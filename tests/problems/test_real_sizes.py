@@ -40,9 +40,6 @@ def test_patches_equal_whole_images_for_any_shape_and_width(shape, sigma, seed):
         np.testing.assert_allclose(
             fast.gram(curvature).dense(), dense.gram(curvature).dense(), **close
         )
-    np.testing.assert_allclose(
-        kernel.laplacian(points, weights), weights @ (jets[:, 3] + jets[:, 6]), **close
-    )
 
 
 def signed_frame(seed):

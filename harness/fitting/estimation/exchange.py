@@ -9,6 +9,7 @@ from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit, design_of
 from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
+from harness.fitting.estimation.spots.design import refitted_locally
 from problems.arrays import Array
 
 FEW_COMPONENTS, FEW_SAMPLES = 10, 10_000  # up to these, a change is refitted with everything free
@@ -30,6 +31,29 @@ def without_dead(fit: Fit) -> Fit:
     )
 
 
+def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
+    """The components `start`, in the place of `before`, while all others stand still."""
+    shape, widths = fit.shape, fit.setting.widths
+    if isinstance(shape, Bump) and fit.data.grid:
+        own, enough = len(fit.setting.columns[0]), ROUGH * fit.variance
+        return refitted_locally(shape, fit.data, fit.mean, before, start, own, enough)
+    samples = np.arange(len(fit.data.y))
+    if isinstance(shape, Bump):
+        samples = np.unique(shape.windows(np.vstack([before, start]), fit.data, shape.core)[1])
+    if not len(samples):
+        return start[:0]
+    data = fit.data.part(samples)
+    offset = fit.mean[samples] - Design(shape, data, before).predict(before)
+    local = replace(
+        fit.setting,
+        data=data,
+        degree=None,
+        widths="each" if widths == "each" else "held",
+        offset=offset,
+    )
+    return refit(Fit(local, start, np.empty(0)), variance=fit.variance).components
+
+
 def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     """The best fit after the change. Among many components, only the neighbours are refitted."""
     kept = np.delete(fit.components, removed, axis=0)
@@ -38,21 +62,8 @@ def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     shape, changed = fit.shape, np.vstack([fit.components[list(removed)], added])
     near = shape.near(kept, changed)
     before = np.vstack([kept[near], fit.components[list(removed)]])
-    samples = np.arange(len(fit.data.y))
-    if isinstance(shape, Bump):
-        samples = np.unique(shape.windows(np.vstack([before, added]), fit.data, shape.core)[1])
-    data = fit.data.part(samples)
-    local = replace(
-        fit.setting,
-        data=data,
-        degree=None,
-        widths="each" if fit.setting.widths == "each" else "held",
-        offset=fit.mean[samples] - Design(shape, data, before).predict(before),
-    )
-    start = Fit(local, np.vstack([kept[near], added]), np.empty(0))
-    after = (
-        without_dead(refit(start, variance=fit.variance)).components if len(samples) else added[:0]
-    )
+    after = _refitted_nearby(fit, before, np.vstack([kept[near], added]))
+    after = after[after[:, : shape.linear].any(axis=1)]
     difference = np.vstack([after, before])
     difference[len(after) :, : shape.linear] *= -1
     mean = fit.mean + design_of(shape, fit.data, difference).predict(difference)

@@ -10,7 +10,7 @@ from scipy import sparse
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Shape
-from harness.fitting.estimation.spot_design import SpotDesign
+from harness.fitting.estimation.spots.design import SpotDesign
 from problems.arrays import TINY, Array, Indices
 
 DENSE_ENTRIES = 30_000  # beyond so many pairs of a component and a sample, windows pay
@@ -58,9 +58,8 @@ class Design:
     def __init__(self, shape: Shape, data: Observations, components: Array) -> None:
         self._shape, self._count, self._size = shape, len(components), len(data.y)
         self._windows: tuple[Indices, Indices] | None = None
-        is_whole = data.grid is not None or shape.dimension == 1
         is_large = self._count * self._size > DENSE_ENTRIES
-        if isinstance(shape, Bump) and shape.reach < np.inf and is_whole and is_large:
+        if isinstance(shape, Bump) and shape.reach < np.inf and is_large:
             owners, samples = self._windows = shape.windows(components, data, shape.reach)
             self._parameters, self._places = (
                 components.T.take(owners, 1),
@@ -105,12 +104,8 @@ class Design:
         return matrix, np.reshape(sums, (-1, self._size)) * roots
 
 
-def design_of(
-    shape: Shape, data: Observations, components: Array, own_widths: bool = False
-) -> Design | SpotDesign:
-    if data.grid and len(components) and not own_widths and not np.ptp(components[:, 3]):
-        return SpotDesign(data.grid, components)
-    return Design(shape, data, components)
+def design_of(shape: Shape, data: Observations, components: Array) -> Design | SpotDesign:
+    return SpotDesign(data.grid) if data.grid else Design(shape, data, components)
 
 
 class Fit:
@@ -163,8 +158,7 @@ class Fit:
     @property
     def design(self) -> Design | SpotDesign:
         if self._design is None:
-            own_widths = self.setting.widths == "each"
-            self._design = design_of(self.shape, self.data, self.components, own_widths)
+            self._design = design_of(self.shape, self.data, self.components)
         return self._design
 
     @property
@@ -213,13 +207,22 @@ class Fit:
         """J W J^T, which is sparse for many local components, and J W r."""
         precision, design, basis = self.data.precision(self.mean), self.design, self.setting.basis
         (columns, shared), residual = self.setting.columns, self.data.y - self.mean
-        is_dense = len(self) * len(columns) + len(shared) + len(basis) < DENSE_UNKNOWNS
+        count = len(self) * len(columns) + len(shared)
+        is_dense = count + len(basis) < DENSE_UNKNOWNS
         if isinstance(design, SpotDesign):
-            common = np.vstack([design.by_width(self.components), basis]) if shared else basis
-            weighted = np.vstack([common, residual]) * precision
-            sums = np.vstack([design.against(self.components, weighted), common @ weighted.T])
-            (border, corner), gradient = np.split(sums[:, :-1], [3 * len(self)]), sums[:, -1]
-            inner = design.inner(self.components, precision, is_dense)
+            places = np.full(self.components.shape, -1)
+            places[:, columns] = np.arange(count - len(shared)).reshape(len(columns), -1).T
+            places[:, shared] = np.arange(count - len(shared), count)
+            weighted = np.vstack([basis, residual]) * precision
+            sums = design.against(self.components, places, count, weighted)
+            sums = np.vstack([sums, basis @ weighted.T])
+            border, corner, gradient = sums[:count, :-1], sums[count:, :-1], sums[:, -1]
+            if is_dense:
+                matrix = np.zeros((len(sums), len(sums)))
+                matrix[:, count:], matrix[count:, :count] = sums[:, :-1], border.T
+                design.add_inner(matrix, self.components, places, precision)
+                return matrix, gradient
+            inner = design.sparse_inner(self.components, places, count, precision)
         else:
             roots = np.sqrt(precision)
             own, rows = design.rows(self.components, columns, shared, roots)
@@ -229,7 +232,6 @@ class Fit:
                 rows = np.vstack([own, common])
                 return rows @ rows.T, gradient
             inner, border, corner = own @ own.T, own @ common.T, common @ common.T
-            inner = inner.toarray() if is_dense else inner
-        if is_dense:
-            return np.block([[inner, border], [border.T, corner]]), gradient
+            if is_dense:
+                return np.block([[inner.toarray(), border], [border.T, corner]]), gradient
         return sparse.block_array([[inner, border], [border.T, corner]], format="csr"), gradient

@@ -46,12 +46,9 @@ class Observations:
         return deviances
 
     def part(self, samples: Indices) -> "Observations":
+        """Of a curve."""
         return replace(
-            self,
-            places=self.places[:, samples],
-            y=self.y[samples],
-            weights=self.weights[samples],
-            grid=None,
+            self, places=self.places[:, samples], y=self.y[samples], weights=self.weights[samples]
         )
 
 

@@ -7,10 +7,18 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
+from harness.fitting.estimation.damping import (
+    FIRST_DAMPING,
+    LEAST_DAMPING,
+    MAX_STEPS,
+    MOST_DAMPING,
+    RELIEF,
+    RETRY_DAMPING,
+    STIFFENING,
+)
 from harness.fitting.estimation.mixture import Fit
 from problems.arrays import TINY, Array, Indices, Mask
 
-LEAST_DAMPING, FIRST_DAMPING, MOST_DAMPING = 1e-14, 1e-5, 1e8
 ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
 NEGLIGIBLE = 1e-10  # a correlation that only fills the sparse factor
 TILE = 100  # components whose errors are found together, where there are many
@@ -69,7 +77,7 @@ def _with_best_amplitudes(fit: Fit) -> Fit:
 
 
 def refit(
-    fit: Fit, precision: float = ROUGH, steps: int = 30, variance: float | None = None
+    fit: Fit, precision: float = ROUGH, steps: int = MAX_STEPS, variance: float | None = None
 ) -> Fit:
     """Descend until a step promises under `precision` times the variance, by default the fit's."""
     shape, damping = fit.shape, FIRST_DAMPING
@@ -103,11 +111,11 @@ def refit(
                 trial = _with_best_amplitudes(trial) if projects else trial
                 if trial.deviance < fit.deviance:
                     break
-            damping, was_refused = max(30 * damping, 1e-9), True
+            damping, was_refused = max(STIFFENING * damping, RETRY_DAMPING), True
         gain, fit = fit.deviance - trial.deviance, trial
         if gain < enough and was_refused and precision >= ROUGH:
             break
-        damping = max(damping / 10, LEAST_DAMPING)
+        damping = max(damping / RELIEF, LEAST_DAMPING)
     return fit
 
 

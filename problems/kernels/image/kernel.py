@@ -50,12 +50,6 @@ class ImageGaussian(LocalGaussian):
             return Kernel.columns(self, points, derivatives)
         return _Spots(self, _contiguous(points), derivatives)
 
-    def laplacian(self, points: Array, weights: Array) -> Array:
-        """Of K u."""
-        image, (points, weights) = np.zeros(self.shape), map(_contiguous, (points, weights))
-        _loops()[0].spread_bends(image, self.sigma, self.bell, points, weights)
-        return image.ravel()
-
     def _relaxer(self) -> Relaxation:
         return self._relax
 

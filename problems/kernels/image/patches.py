@@ -1,6 +1,7 @@
 """A spot as two short factors, and the loops over the patch of pixels that it reaches.
 
 `bell` holds the Gaussian at 0, 1, 2, ... pixels from its centre; its length is a patch's side.
+Unsigned indices spare the inner loops a test for negative ones, and cost less than a view of a row.
 """
 
 import math
@@ -42,11 +43,11 @@ def add_patch(
     image: Array, top: int, left: int, rows: int, columns: int, weight: float, factors: Array
 ) -> None:
     """`factors` (2, 3, side) are those of the two axes."""
-    across = factors[1, 0]
+    first = np.uint64(left)
     for r in range(rows):
-        line, height = image[top + r, left : left + columns], weight * factors[0, 0, r]
-        for c in range(columns):
-            line[c] += height * across[c]
+        row, height = np.uint64(top + r), weight * factors[0, 0, r]
+        for c in range(np.uint64(columns)):
+            image[row, first + c] += height * factors[1, 0, c]
 
 
 @compiled()
@@ -54,11 +55,14 @@ def patch_jet(
     image: Array, top: int, left: int, rows: int, columns: int, factors: Array, jet: Array
 ) -> None:
     value = down = across = down_down = down_across = across_across = 0.0
-    flat, tilted, bent = factors[1, 0], factors[1, 1], factors[1, 2]
+    first = np.uint64(left)
     for r in range(rows):
-        line, a, b, c = image[top + r, left : left + columns], 0.0, 0.0, 0.0
-        for j in range(columns):
-            a, b, c = a + line[j] * flat[j], b + line[j] * tilted[j], c + line[j] * bent[j]
+        row, a, b, c = np.uint64(top + r), 0.0, 0.0, 0.0
+        for j in range(np.uint64(columns)):
+            pixel = image[row, first + j]
+            a += pixel * factors[1, 0, j]
+            b += pixel * factors[1, 1, j]
+            c += pixel * factors[1, 2, j]
         height, slope = factors[0, 0, r], factors[0, 1, r]
         value, across, across_across = (
             value + height * a,
@@ -133,21 +137,6 @@ def spread(image: Array, sigma: float, bell: Array, points: Array, weights: Arra
             top = place(points[i, 0], height, sigma, bell, factors[0])
             left = place(points[i, 1], width, sigma, bell, factors[1])
             add_patch(image, top, left, rows, columns, weights[i], factors)
-
-
-@compiled("matrix f8 const_vector const_matrix const_vector")
-def spread_bends(image: Array, sigma: float, bell: Array, points: Array, weights: Array) -> None:
-    """Add the spots' Laplacians to an image."""
-    (height, width), factors = image.shape, np.empty((2, 3, len(bell)))
-    rows, columns = min(len(bell), height), min(len(bell), width)
-    for i in range(len(points)):
-        top = place(points[i, 0], height, sigma, bell, factors[0])
-        left = place(points[i, 1], width, sigma, bell, factors[1])
-        for r in range(rows):
-            flat, bent = weights[i] * factors[0, 0, r], weights[i] * factors[0, 2, r]
-            line = image[top + r, left : left + columns]
-            for c in range(columns):
-                line[c] += bent * factors[1, 0, c] + flat * factors[1, 2, c]
 
 
 @compiled("const_matrix f8 const_vector const_matrix")

@@ -1,0 +1,1 @@
+"""Gaussian spots on the pixels of an image, in compiled loops."""

@@ -1,0 +1,92 @@
+"""Spots on an image: their prediction, their normal equations, and the refit of a few of them."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.observations import Observations
+from problems.arrays import Array, Indices
+
+
+def _compiled() -> Any:
+    """Numba is slow to import, and curves do not need it."""
+    from harness.fitting.estimation.spots import local_refit, loops
+
+    return loops, local_refit
+
+
+def _contiguous(array: Array) -> Array:
+    return np.ascontiguousarray(array, dtype=float)
+
+
+class SpotDesign:
+    def __init__(self, grid: tuple[int, ...]) -> None:
+        self._grid, self._loops = grid, _compiled()[0]
+
+    def _image(self, vector: Array) -> Array:
+        return _contiguous(vector).reshape(self._grid)
+
+    def predict(self, spots: Array) -> Array:
+        image = np.zeros(self._grid)
+        self._loops.add_spots(image, _contiguous(spots))
+        return image.ravel()
+
+    def against(self, spots: Array, places: Indices, count: int, vectors: Array) -> Array:
+        """The products (count, k) of vectors with the derivative by each of `count` unknowns.
+
+        `places` (n, 4) say which unknown each parameter is, or -1.
+        """
+        spots, bins = _contiguous(spots), places.ravel() + 1
+        sums = (self._loops.against(self._image(vector), spots).ravel() for vector in vectors)
+        return np.array([np.bincount(bins, part, count + 1)[1:] for part in sums], dtype=float).T
+
+    def add_inner(self, matrix: Array, spots: Array, places: Indices, precision: Array) -> None:
+        """Add those derivatives' products with each other."""
+        by_width = bool((places[:, 3] >= 0).any())
+        self._loops.add_inner(
+            matrix, self._image(precision), _contiguous(spots), places.ravel(), by_width
+        )
+
+    def sparse_inner(self, spots: Array, places: Indices, count: int, precision: Array) -> Any:
+        by_width, order = bool((places[:, 3] >= 0).any()), np.argsort(spots[:, 1])
+        pairs, blocks = self._loops.inner(
+            self._image(precision), _contiguous(spots[order]), by_width
+        )
+        size, (first, second) = 4 if by_width else 3, order[pairs.T]
+        blocks[first == second] /= 2
+        rows, columns = np.broadcast_arrays(places[first, :size, None], places[second, None, :size])
+        half = sparse.csr_array(
+            (blocks[:, :size, :size].ravel(), (rows.ravel(), columns.ravel())), shape=(count, count)
+        )
+        return half + half.T
+
+
+def refitted_locally(
+    shape: Bump,
+    data: Observations,
+    mean: Array,
+    before: Array,
+    start: Array,
+    own: int,
+    enough: float,
+) -> Array:
+    """The spots `start`, refitted to the pixels round them, in the place of `before` in `mean`."""
+    assert data.grid
+    (loops, local_refit), both = _compiled(), np.concatenate([before, start])
+    radii = shape.core * np.exp(both[:, 3:])
+    top, left = np.maximum(np.ceil((both[:, 1:3] - radii).min(axis=0)), 0).astype(int)
+    bottom, right = np.ceil((both[:, 1:3] + radii).max(axis=0)).astype(int)
+    y, weights, offset = (
+        np.array(part.reshape(data.grid)[top:bottom, left:right], dtype=float, order="C")
+        for part in (data.y, data.weights, mean)
+    )
+    corner = np.array([0.0, top, left, 0.0])
+    loops.add_spots(offset, _contiguous((before - corner) * [-1, 1, 1, 1]))
+    bounds = np.array([shape.lower, shape.upper]) - corner
+    spots = local_refit.descend(
+        y, weights, data.are_counts, offset, bounds, own, enough, _contiguous(start - corner)
+    )
+    refitted: Array = np.clip(spots + corner, shape.lower, shape.upper)
+    return refitted
