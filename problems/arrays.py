@@ -33,11 +33,25 @@ def mesh(axes: Axes) -> Array:
     """The nodes (n, d) of a tensor grid, the last axis running fastest."""
     if len(axes) == 1:
         return axes[0][:, None]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    nodes = np.empty((*map(len, axes), len(axes)), np.result_type(*axes))
+    for k, axis in enumerate(axes):  # np.meshgrid takes several times as long
+        nodes[..., k] = np.reshape(axis, (-1,) + (1,) * (len(axes) - 1 - k))
+    return nodes.reshape(-1, len(axes))
+
+
+def quantiles(values: Array, *shares: float) -> Array:
+    """`np.quantile` of finite values, without most of its cost for each call."""
+    ordered, places = np.sort(values, axis=None), np.multiply(shares, values.size - 1)
+    below = places.astype(np.intp)
+    low, high = ordered[below], ordered[np.minimum(below + 1, values.size - 1)]
+    between: Array = low + (places - below) * (high - low)
+    return between
 
 
 def eigen_each(matrices: Array) -> tuple[Array, Array]:
-    """`np.linalg.eigh`, by a formula for a large batch of size 2."""
+    """`np.linalg.eigh`, by a formula for size 1, and for a large batch of size 2."""
+    if matrices.shape[1] == 1:
+        return matrices[:, 0].copy(), np.ones(matrices.shape)
     if matrices.shape[1] != 2 or len(matrices) < 32:
         return np.linalg.eigh(matrices)
     a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from problems.arrays import EPSILON, Array, Axes, jet_scaling, mesh
+from problems.certification.summits import Cells, bound_summits, concave_cells
 from problems.certification.taylor_models import height_models
 from problems.checks import not_finite, require_fits
 from problems.domain import MAX_GRID_DIMENSION
@@ -100,6 +102,14 @@ def bound_supremum(
     return Supremum(top.point, top.dual, bound, obstacle, cells)
 
 
+def _require_under(heights: Array, ceilings: Array | float, centres: Array) -> None:
+    if (broken := heights > ceilings).any():
+        raise NoProof(
+            f"p at {centres[broken.argmax()].tolist()} contradicts the kernel's derivatives "
+            "or its third-derivative bound"
+        )
+
+
 def _bound_on(
     problem: Problem,
     prover: Prover,
@@ -127,11 +137,7 @@ def _bound_on(
         if not np.isfinite(crude).all():  # every comparison would drop that cell
             raise NoProof(not_finite(centres[np.isfinite(crude).argmin()]))
         crude += remainders
-        if (broken := heights > ceilings + allowance).any():
-            raise NoProof(
-                f"p at {centres[broken.argmax()].tolist()} contradicts the kernel's derivatives "
-                "or its third-derivative bound"
-            )
+        _require_under(heights, ceilings + allowance, centres)
         near = crude >= min(max(floor, best, heights.max()), crude.max())
         bound = max(bound, crude.max(where=~near, initial=-np.inf))
         centres, jets, remainders = centres[near], jets[near], remainders[near]
@@ -152,7 +158,16 @@ def _bound_on(
         if reached[top] > best:
             best, point = reached[top], centres[top] + moves[top] * half
         level = max(best, floor)
-        undecided = upper > level + precision + 4 * EPSILON * abs(level)
+        slack = precision + 4 * EPSILON * abs(level)
+        if len(few := concave_cells(problem, jets, remainders, upper > level + slack, level)):
+            concave = Cells(centres[few], half, problem.signs(jets[few, 0]), remainders[few])
+            jets_at = partial(prover.jets, residual)
+            summits = bound_summits(problem, jets_at, concave, moves[few], level, slack)
+            _require_under(summits.heights, upper[few] + allowance, summits.points)
+            upper[few], cells = np.minimum(upper[few], summits.upper), cells + summits.evaluations
+            if summits.heights[top := summits.heights.argmax()] > best:
+                best, point = summits.heights[top], summits.points[top]
+        undecided = upper > max(best, floor) + slack
         bound = max(bound, upper.max(where=~undecided, initial=-np.inf))
         count = np.count_nonzero(undecided)
         parts = next((k for k in (8, 4) if count * k**dimension <= SMALL_LEVEL), 2)

@@ -8,7 +8,7 @@ from scipy.special import erfcx, wofz
 
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Columns, Shape, rare_height
-from problems.arrays import Array, Indices, mesh
+from problems.arrays import Array, Indices, mesh, quantiles
 from problems.measure import Measure
 from problems.measured.models import Peaks, Spots
 
@@ -65,9 +65,9 @@ class Bump(Shape):
         return widths
 
     def typical_width(self, components: Array) -> float:
-        return (
-            float(np.median(self.resolution(components))) if len(components) else self.model.width
-        )
+        if not len(components):
+            return self.model.width
+        return float(quantiles(self.resolution(components), 0.5)[0])
 
     def threshold(self, components: Array) -> float:
         lengths = self.model.domain.width / (math.sqrt(2) * self.typical_width(components))

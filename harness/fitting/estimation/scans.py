@@ -10,7 +10,7 @@ from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit
 from harness.fitting.estimation.noise import neighbour_correlation
 from harness.fitting.estimation.shapes import Wave
-from problems.arrays import TINY, Array, Indices
+from problems.arrays import TINY, Array, Indices, quantiles
 
 OVERSAMPLING = 6  # frequencies for each cycle over the span
 FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read from a scan
@@ -48,7 +48,7 @@ def local_maxima(values: Array) -> Indices:
 
 def excess_variance(scores: Array, cells: float) -> float:
     """Of a map of z-scores, if its bulk is plainly wider than 1. Sources make it lopsided."""
-    lowest, low, middle, high, highest = np.quantile(scores, [0.08, 0.1587, 0.5, 0.8413, 0.92])
+    lowest, low, middle, high, highest = quantiles(scores, 0.08, 0.1587, 0.5, 0.8413, 0.92)
     variance = float(high - low) ** 2 / 4
     is_even = highest - middle < (1.2 + 2.5 / math.sqrt(cells)) * (middle - lowest)
     is_wide = variance > 1.1 + 7 / math.sqrt(cells)
@@ -95,7 +95,7 @@ def _scan_bumps(fit: Fit, shape: Bump) -> Scan:
     widths, found, gains, excesses = _scanned_widths(fit, shape), [], [], [1.0]
     for width in widths:
         axes, products, norms = _filtered(fit, shape, width)
-        is_covered = norms > 0.05 * np.median(norms[norms > 0])
+        is_covered = norms > 0.05 * quantiles(norms[norms > 0], 0.5)
         scores = np.where(is_covered, products, 0) / np.sqrt(norms * fit.variance + TINY)
         extent = is_covered.mean() * math.prod(axis[-1] for axis in axes)
         cells = min(extent / (2.5 * width) ** len(axes), fit.data.count)

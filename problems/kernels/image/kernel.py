@@ -15,7 +15,7 @@ from problems.kernels.relaxation import Relaxation, Relaxed, Request
 from problems.loss import Curvature
 
 SLAB = 2**17  # cells of a proof at a time, which bounds its memory
-STRETCH = 48  # nodes whose windows are multiplied as one dense matrix
+STRETCH = 64  # nodes whose windows are multiplied as one dense matrix
 RELAXATION_BUDGET = 60  # evaluations for each spot; what needs more is no local matter
 
 
@@ -77,9 +77,10 @@ class ImageGaussian(LocalGaussian):
         windows, blocks = self.windows(axis, nodes), []
         for start in range(0, len(nodes), STRETCH):
             part = windows[start : start + STRETCH]
-            first, block = part.min(), np.zeros((len(part), np.ptp(part) + 1))
-            np.put_along_axis(block, part - first, entries[start : start + STRETCH], axis=1)
-            blocks.append((slice(start, start + len(part)), slice(first, part.max() + 1), block))
+            first, end = part[:, 0].min(), part[:, -1].max() + 1
+            block = np.zeros((len(part), end - first))
+            block[np.arange(len(part))[:, None], part - first] = entries[start : start + STRETCH]
+            blocks.append((slice(start, start + len(part)), slice(first, end), block))
         return blocks
 
     def _contract(self, vector: Array, factors: list[Any]) -> Array:
