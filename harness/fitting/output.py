@@ -86,7 +86,10 @@ def fitted_samples(outcome: Outcome) -> dict[str, Array]:
 
 
 def _csv(columns: dict[str, Array]) -> str:
-    return to_csv(list(columns), zip(*(column.tolist() for column in columns.values())))
+    """Numbers need no guard, and a stack has millions."""
+    texts = (map(str, column.tolist()) for column in columns.values())
+    lines = "".join([",".join(row) + "\n" for row in zip(*texts)])
+    return to_csv(list(columns), []) + lines.replace("nan", "")
 
 
 def write_folder(folder: Path, outcome: Outcome, specification: str, algorithm: str) -> None:

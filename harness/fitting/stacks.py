@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames
@@ -102,6 +103,13 @@ def fit_frames(
 ) -> Outcome:
     if frames.count == 1:
         return fit_one(Measurement(frames.read(0)), options, given)
+    with threadpool_limits(1):  # a frame's matrices are too small to share out
+        return _fit_stack(frames, options, given, jobs)
+
+
+def _fit_stack(
+    frames: Frames, options: FitOptions, given: Circumstances, jobs: int | None
+) -> Outcome:
     quiet, width_error = Circumstances(given.deadline, frames=frames.count), None
     if options.width is None:
         given.announce("finding the width that the frames share")

@@ -33,8 +33,11 @@ def measured_kernel(problem: Problem) -> MeasuredKernel:
 def _groups(places: Array, weights: Array, distance: float) -> Indices:
     """From the heaviest down, each atom that is still free takes its neighbours of one sign."""
     tree, group, count = KDTree(places), np.full(len(weights), -1), 0
+    is_alone = tree.query_ball_point(places, distance, return_length=True) == 1
     for atom in np.argsort(-np.abs(weights), kind="stable"):
-        if group[atom] < 0:
+        if is_alone[atom]:
+            group[atom], count = count, count + 1
+        elif group[atom] < 0:
             near = np.array(tree.query_ball_point(places[atom], distance))
             group[near[(group[near] < 0) & (weights[near] * weights[atom] > 0)]] = count
             count += 1

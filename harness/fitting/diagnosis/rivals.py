@@ -45,36 +45,39 @@ def are_mostly_dips(fit: Fit) -> bool:
     return bool(deepest > max(4 * highest, 3 * fit.shape.threshold(fit.components)))
 
 
-def _signed_starts(fit: Fit, selection: Selection) -> list[Fit]:
-    """Where a search that allows negative components may find a better fit."""
+def _decay_starts(fit: Fit, selection: Selection) -> list[Fit]:
+    """Where a search that allows rises may find a better fit."""
+    whole = Fit.start(replace(_signed(fit.setting), degree=selection.degrees[-1]), fit.components)
+    found, threshold = scan(whole), fit.shape.threshold(fit.components)
+    # A rise is so large a misfit that it hides its own gain.
+    is_worth_it = len(found.gains) and found.gains[0] > 0.2 * threshold and whole.freedom > 3
+    return [exchanged(whole, [], found.candidates[:1])] if is_worth_it else []
+
+
+def _signed_starts(fit: Fit, selection: Selection) -> Iterator[Fit | None]:
+    """The fit, and its bare background, with negative components allowed; None if it has no dip."""
     setting, threshold = _signed(fit.setting), fit.shape.threshold(fit.components)
-    if isinstance(fit.shape, Exponential):
-        whole = Fit.start(replace(setting, degree=selection.degrees[-1]), fit.components)
-        found = scan(whole)
-        # A rise is so large a misfit that it hides its own gain.
-        is_worth_it = len(found.gains) and found.gains[0] > 0.2 * threshold and whole.freedom > 3
-        return [exchanged(whole, [], found.candidates[:1])] if is_worth_it else []
     whole = Fit(setting, fit.components, fit.coefficients, mean=fit.mean)
     bare = Fit.start(replace(setting, degree=selection.degrees[0]), fit.components[:0])
-    return [
-        start
-        for start, found in ((whole, scan(whole)), (bare, scan(bare)))
-        if len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0
-    ]
+    for start in (whole, bare):
+        found = scan(start)
+        has_dip = len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0
+        yield start if has_dip else None
 
 
 def wrong_sign(fit: Fit, selection: Selection) -> Iterator[str]:
     if fit.shape.signed:
         return
-    starts, is_decay = _signed_starts(fit, selection), isinstance(fit.shape, Exponential)
+    is_decay = isinstance(fit.shape, Exponential)
     if is_decay or _is_affordable(fit):
-        rivals = (Selection(start, selection.degrees).run() for start in starts)
+        starts = (_decay_starts if is_decay else _signed_starts)(fit, selection)
+        rivals = (Selection(one, selection.degrees).run() for one in starts if one is not None)
         is_better = any(
             (rival.components[:, 0] < 0).any() and advantage(rival, fit) > MARGIN
             for rival in rivals
         )
     else:
-        is_better = len(starts) == 2 or are_mostly_dips(fit)
+        is_better = None not in _signed_starts(fit, selection) or are_mostly_dips(fit)
     if is_better:
         yield (
             "the data have the wrong sign: negative components, as for "

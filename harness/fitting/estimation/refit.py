@@ -14,6 +14,7 @@ from harness.fitting.estimation.damping import (
     MOST_DAMPING,
     RELIEF,
     RETRY_DAMPING,
+    SPOTS_RETRY_DAMPING,
     STIFFENING,
 )
 from harness.fitting.estimation.mixture import Fit
@@ -84,6 +85,7 @@ def refit(
     if not len(fit) and not len(fit.coefficients):
         fit.converged = True
         return fit
+    retry = SPOTS_RETRY_DAMPING if fit.data.grid else RETRY_DAMPING
     projects = shape.entangled and len(fit) > 0
     fit = _with_best_amplitudes(fit) if projects else fit
     lower = fit.packed(np.broadcast_to(shape.lower, fit.components.shape), np.max, -np.inf)
@@ -111,7 +113,7 @@ def refit(
                 trial = _with_best_amplitudes(trial) if projects else trial
                 if trial.deviance < fit.deviance:
                     break
-            damping, was_refused = max(STIFFENING * damping, RETRY_DAMPING), True
+            damping, was_refused = max(STIFFENING * damping, retry), True
         gain, fit = fit.deviance - trial.deviance, trial
         if gain < enough and was_refused and precision >= ROUGH:
             break

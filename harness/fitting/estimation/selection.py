@@ -23,6 +23,7 @@ from harness.fitting.estimation.shapes import Exponential
 
 WIDTH_SLACK = 0.15  # the share by which a given width may be off while the search fits it
 PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
+HOPELESS = 3.0  # in chi-square; a free width that promises less will not pay its price of 6.6
 MAX_ROUNDS = 30
 MAX_RESTARTED, MAX_FUSED = 30, 1000  # components
 
@@ -93,7 +94,10 @@ class Selection:
         fit = self.best
         if fit.setting.widths != "given" or not isinstance(fit.shape, Bump) or not len(fit):
             return None
-        loose, column = refitted(fit.under(widths="shared")), fit.shape.first_width
+        start, column = fit.under(widths="shared"), fit.shape.first_width
+        if not is_small(fit) and refit(start, HOPELESS, steps=1) is start:
+            return None
+        loose = refitted(start)
         given = float(fit.components[0, column])
         is_near = len(loose) and abs(loose.components[0, column] - given) < WIDTH_SLACK
         if not (is_near and advantage(loose, fit) > 0):

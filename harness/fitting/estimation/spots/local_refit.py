@@ -10,7 +10,7 @@ from harness.fitting.estimation.damping import (
     MAX_STEPS,
     MOST_DAMPING,
     RELIEF,
-    RETRY_DAMPING,
+    SPOTS_RETRY_DAMPING,
     STIFFENING,
 )
 from harness.fitting.estimation.observations import LEAST_MEAN
@@ -111,7 +111,7 @@ def descend(
                 gain = deviance - _judge(y, weights, are_counts, mean, precision, pull)
                 if gain > 0:
                     break
-            damping, was_refused = max(STIFFENING * damping, RETRY_DAMPING), True
+            damping, was_refused = max(STIFFENING * damping, SPOTS_RETRY_DAMPING), True
         best, deviance = trial, deviance - gain
         if gain < enough and was_refused:
             break
