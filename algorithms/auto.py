@@ -1,13 +1,13 @@
 """This project's own combination of published ideas, which needs no constants."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate, Move
-from algorithms.parts.joint_step import JointDescent, has_many_unknowns
+from algorithms.parts.joint_step import JointDescent, suits
 from algorithms.parts.local_descent import is_large_and_local, is_local
 from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
@@ -16,6 +16,7 @@ from algorithms.parts.support import merge, merge_new, near_atoms
 from algorithms.protocol import Step
 from problems import InputError, Measure, Problem
 from problems.certification.ascent import Peaks
+from problems.kernels.gram import LARGE
 
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
 INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
@@ -66,9 +67,8 @@ class Auto:
             best_gap = min(best_gap, known_gap)
             if idle == PATIENCE:  # tol is under the rounding error
                 return
-            if has_many_unknowns(u) and u.objective > 0.5 * previous.objective:
-                yield from _joint_rounds(oracle, u, tol)
-                return
+            if not idle and u.objective > 0.5 * previous.objective and suits(u, LARGE):
+                u, settled = yield from _joint_rounds(oracle, u, tol, settled)
 
     def _first(self, problem: Problem, tol: float) -> Iterate:
         if self.start is None or not len(self.start):
@@ -119,26 +119,22 @@ def _round(
     return _without_duplicates(slid, tol) if settled else slid, settled
 
 
-def _joint_rounds(oracle: Oracle, u: Iterate, tol: float) -> Iterator[Step]:
-    """In many dimensions atoms are missing until the end, so each Newton step also inserts."""
+def _joint_rounds(
+    oracle: Oracle, u: Iterate, tol: float, settled: bool
+) -> Generator[Step, None, tuple[Iterate, bool]]:
+    """Lazy calls in many dimensions. Atoms are missing until the end, so each step inserts too."""
     problem, descent = u.problem, JointDescent(u, 0.2 * tol)
-    while descent.idle < PATIENCE:
-        u, gap = descent.u, None
-        peaks = oracle._hills(u, descent.foreseen)
+    while descent.is_advancing:
+        peaks = oracle._hills(descent.u, descent.foreseen)
         excess = problem.height(peaks.dual) - problem.alpha
         least = max(INSERTED_SHARE * float(excess.max(initial=0.0)), tol / u.mass_bound)
         peaks = peaks.where(excess > least)
-        if descent.idle > 1 or (descent.settled and not len(peaks.dual)):
-            call = oracle.maxima(u)
-            gap, peaks = call.gap, Peaks(call.points, call.dual)
-            reach = DUPLICATE_RADIUS * problem.kernel.length_scale
-            peaks = peaks.where(~near_atoms(u, peaks, reach))
-        else:
-            oracle.lazy_calls += 1
-        yield oracle.step(u, gap)
-        if gap is not None and gap <= tol:
-            return
+        if descent.is_settled and not len(peaks.dual):
+            break
+        oracle.lazy_calls += 1
+        yield oracle.step(descent.u)
         descent.step(peaks)
+    return descent.u, settled and descent.u is u
 
 
 def _safeguard(u: Iterate, weighted: Iterate, peaks: Peaks, accuracy: float) -> Iterate:

@@ -11,7 +11,7 @@ from problems.certification.ascent import Peaks, ascend
 
 SIZE, SCAN_STARTS, FRESH_STARTS, MOST_STARTS = 2048, 24, 96, 6144
 CHEAPER = 8  # so many starts can be approached for the price of one ascent
-SAME_HILL = 0.15  # in length scales
+SAME_HILL, SAME_PLACE = 0.15, 0.04  # in length scales
 HIGH, MOST_KEPT = 0.97, 512  # in alphas; so high a point is followed from call to call
 
 
@@ -42,13 +42,13 @@ class Cloud:
         else:
             starts = np.concatenate([*known, self.starts(residual)])
             peaks = ascend(problem, residual, starts, 1e-3 * problem.alpha)
-        return self._keep(u, peaks)
+        return self._keep(u, peaks, SAME_HILL)
 
-    def _keep(self, u: Iterate, peaks: Peaks) -> Peaks:
+    def _keep(self, u: Iterate, peaks: Peaks, radius: float) -> Peaks:
         problem = self._problem
         peaks = peaks.where(problem.height(peaks.dual) > HIGH * problem.alpha)
-        peaks = peaks.where(~near_atoms(u, peaks, SAME_HILL * problem.kernel.length_scale))
-        peaks = distinct(problem, peaks, SAME_HILL)
+        peaks = peaks.where(~near_atoms(u, peaks, radius * problem.kernel.length_scale))
+        peaks = distinct(problem, peaks, radius)
         self._kept = peaks.points[np.argsort(-problem.height(peaks.dual))[:MOST_KEPT]]
         return peaks
 
@@ -75,14 +75,14 @@ class Cloud:
 
     def _summits(self, u: Iterate, starts: Array, precision: float) -> tuple[Array, Peaks]:
         """Where each start leads, and the summits among those that may be over alpha."""
-        problem, reach = self._problem, SAME_HILL * self._problem.kernel.length_scale
+        problem, reach = self._problem, SAME_PLACE * self._problem.kernel.length_scale
         if not self._approaches:
             peaks = ascend(problem, u.residual, starts, precision)
             return peaks.points, peaks
         ends = approach(problem, u.residual, starts)
         high = sieved(problem, u.residual, ends.where(~near_atoms(u, ends, reach)))
         kept = Peaks(self._kept, problem.kernel.adjoint(u.residual, self._kept))
-        high = self._keep(u, high.joined(kept))
+        high = self._keep(u, high.joined(kept), SAME_PLACE)
         if len(high.dual):
             high = ascend(problem, u.residual, high.points, precision)
         return ends.points, high

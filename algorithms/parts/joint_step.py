@@ -22,7 +22,7 @@ from problems.arrays import Array, Indices, split_jets
 from problems.certification.ascent import Peaks, hold_bounds
 from problems.domain import MAX_GRID_DIMENSION
 from problems.kernels.base import DenseColumns
-from problems.kernels.gram import LARGE, Gram
+from problems.kernels.gram import Gram
 from problems.loss import Curvature
 
 MAX_ATTEMPTS, MAX_CORRECTIONS = 16, 10
@@ -32,9 +32,10 @@ TWINS = 0.05  # in length scales
 STEADY = 0.05  # of the decrease; a correction that changes it by less is the last
 
 
-def has_many_unknowns(u: Iterate) -> bool:
+def suits(u: Iterate, unknowns: int) -> bool:
+    """Whether these steps apply to u, and it has at least so many unknowns."""
     dimension = u.problem.domain.dimension
-    is_large = dimension > MAX_GRID_DIMENSION and len(u) * (1 + dimension) >= LARGE
+    is_large = dimension > MAX_GRID_DIMENSION and len(u) * (1 + dimension) >= unknowns
     return is_large and type(u.problem.loss) is SquaredLoss
 
 
@@ -88,33 +89,30 @@ class JointDescent:
     """Damped steps from `u`, which never raise J, until the atoms' share of the gap is `target`.
 
     Curved valleys of J leave errors in a step's residual that are small but raise |p| far over
-    alpha. `foreseen` is the residual without them, from which to read bends and peaks. `idle`
-    counts the last steps that lowered neither J nor that share.
+    alpha. `foreseen` is the residual without them, from which to read bends and peaks. It
+    `is_advancing` while its steps lower J or that share.
     """
 
     def __init__(self, u: Iterate, target: float) -> None:
-        self.u, self.foreseen, self.idle = u, u.residual, 0
+        self.u, self.foreseen, self.is_advancing = u, u.residual, True
         self._target, self._damping = target, MIN_DAMPING
-        self._gap = self._best_gap = _own_gap(u)
+        self._gap = _own_gap(u)
 
     @property
-    def settled(self) -> bool:
+    def is_settled(self) -> bool:
         return self._gap <= self._target
 
     @phase("sliding")
     def step(self, peaks: Peaks) -> float:
         """Move the atoms while `peaks` may join them, and return the decrease of J."""
-        u, decrease = self.u, 0.0
+        u, decrease, gap = self.u, 0.0, self._gap
         if outcome := self._descend(peaks):
             self.u, self.foreseen, decrease = outcome.u, outcome.foreseen, outcome.decrease
             merged = merge(self.u, TWINS)
             if self.u.rise_to(merged) <= 0.5 * decrease + u.rounding:
                 self.u = merged
             self._gap = _own_gap(self.u)
-        if decrease > u.rounding or self._gap < 0.9 * self._best_gap:
-            self.idle, self._best_gap = 0, self._gap
-        else:
-            self.idle += 1
+        self.is_advancing = decrease > u.rounding or self._gap < 0.5 * gap
         return decrease
 
     def _descend(self, peaks: Peaks) -> _Outcome | None:
@@ -139,33 +137,39 @@ class JointDescent:
     def _attempt(
         self, u: Iterate, signs: Array, values: Array, axes: _Axes, accuracy: float
     ) -> _Outcome:
-        """The model's step, then corrections: the same factor against the true new residual."""
+        """The model's step, then corrections: the same factor against the true new residual.
+
+        The residual's change is kept apart from it, since a soft atom magnifies its rounding.
+        """
         problem, before = u.problem, np.abs(u.weights)
         softness = before[axes.atoms] / (axes.bends + problem.alpha * self._damping)
         whitening = Whitening(axes.tangents * np.sqrt(softness)[:, None])
         columns = _FixedColumns(whitening.times(values.T).T, problem.domain.dimension)
-        weights, whitened = u.weights, whitening.times(u.residual)
+        slopes = axes.tangents @ u.residual
+        change = -whitening.times((softness * slopes) @ axes.tangents)
+        # In these terms the weights solve a problem of the usual form, with this prediction.
+        weights, prediction = u.weights, problem.data - whitening.times(u.residual) + change
         best, last, promise = _Outcome(u, u.residual, -np.inf, 0.0), -np.inf, 0.0
         for correction in range(MAX_CORRECTIONS):
             rest = Iterate(
-                problem, u.points, weights, columns=columns, prediction=problem.data - whitened
+                problem, u.points, weights, columns=columns, prediction=prediction - change
             )
             solved = optimise_weights(rest, signs, accuracy)[0].weights
-            weights, whitened = solved, whitened - columns.apply(solved - weights)
+            weights, change = solved, change - columns.apply(solved - weights)
+            shift = whitening.transposed_times(change)
+            shares = softness * (slopes + axes.tangents @ shift)
             if not correction:
-                promise = 0.5 * float((u.residual - whitened) @ (u.residual + whitened))
-                promise += problem.alpha * float(np.sum(before - np.abs(weights)))
-            foreseen = whitening.transposed_times(whitened)
+                promise = problem.alpha * float(np.sum(before - np.abs(weights)))
+                promise -= shift @ (u.residual + 0.5 * shift) + 0.5 * (shares / softness) @ shares
             moments = np.zeros(u.points.shape)
-            shares = softness * (axes.tangents @ foreseen)
             np.add.at(moments, axes.atoms, shares[:, None] * axes.directions)
             trial = _moved(u, weights, moments)
             decrease = -u.rise_to(trial)
             if decrease > best.decrease - u.rounding:
-                best = _Outcome(trial, foreseen, decrease, promise)
+                best = _Outcome(trial, u.residual + shift, decrease, promise)
             if abs(decrease - last) <= STEADY * abs(decrease) + u.rounding:
                 break
-            whitened, last = whitened + whitening.times(trial.residual - foreseen), decrease
+            change, last = change + whitening.times(trial.residual - u.residual - shift), decrease
         return best
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.parts.damped_newton import Model
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.joint_step import JointDescent, has_many_unknowns
+from algorithms.parts.joint_step import JointDescent, suits
 from algorithms.parts.local_descent import MANY_ATOMS, is_local, relaxed
 from algorithms.parts.phases import phase
 from algorithms.parts.support import nearest
@@ -16,6 +16,7 @@ from problems.certification.ascent import Peaks
 from problems.loss import Curvature
 
 MAX_STEPS = 100
+MANY_UNKNOWNS = 500
 LAGGING = (1e-3, 0.01, 0.1)  # shares of the largest gap; the first to single out few atoms counts
 OVERSHOOT = 0.01  # of the others' gap; laggards that go further only wait for them
 NEIGHBOURHOOD = 4.0  # in length scales
@@ -72,24 +73,22 @@ def _rough_level(u: Iterate, worthwhile: float) -> float:
     return 0.5 * math.sqrt(squared_norm * worthwhile / len(u))
 
 
-def _slide_jointly(u: Iterate, target: float, worthwhile: float) -> tuple[Iterate, bool]:
-    descent, none = JointDescent(u, target), Peaks(u.points[:0], u.weights[:0])
-    for _ in range(MAX_STEPS):
-        if descent.settled or descent.idle > 1:
-            break
-        if descent.step(none) < worthwhile and worthwhile:
-            return descent.u, False
-    return descent.u, True
-
-
 @phase("sliding")
 def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tuple[Iterate, bool]:
     """Descend until the atoms' share of the gap is under `target`, or rounding stops it.
 
     It breaks off after a step that gains less than `worthwhile`, and then returns False.
     """
-    if has_many_unknowns(u):
-        return _slide_jointly(u, target, worthwhile)
+    if suits(u, MANY_UNKNOWNS):  # dense steps follow only where rounding stops these early
+        descent, none = JointDescent(u, target), Peaks(u.points[:0], u.weights[:0])
+        for _ in range(MAX_STEPS):
+            if descent.is_settled or not descent.is_advancing:
+                break
+            if descent.step(none) < worthwhile and worthwhile:
+                return descent.u, False
+        else:
+            return descent.u, True
+        u = descent.u
     damping, last_gap, flat, whole, earlier = 0.0, np.inf, False, True, None
     by_clusters = is_local(u.problem)
     for _ in range(MAX_STEPS):

@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+import algorithms
+import problems
+from algorithms import Iterate, slide, solve_weights
+from algorithms.parts.joint_step import JointDescent, suits
+from algorithms.parts.whitening import Whitening
+from problems import Domain, Kernel, Measure, Problem, certify
+from problems.certification.approach import approach, crossed
+from problems.certification.ascent import Peaks
+
+NETWORK = "network[dimension=10,samples=100]"
+
+
+@given(st.integers(0, 12), st.integers(1, 8), st.integers(0, 1000))
+def test_whitening_is_a_root_of_the_inverse_for_any_shape(count, size, seed):
+    rows = 30 * np.random.default_rng(seed).normal(size=(count, size))
+    whitening = Whitening(rows)
+    root = whitening.times(np.eye(size))
+    np.testing.assert_allclose(
+        root @ (np.eye(size) + rows.T @ rows) @ root.T, np.eye(size), atol=1e-9
+    )
+    np.testing.assert_allclose(
+        whitening.transposed_times(rows.sum(0)), rows.sum(0) @ root, atol=1e-9
+    )
+
+
+def test_a_neurons_slopes_agree_with_the_default_and_with_differences():
+    problem, generator = problems.get(NETWORK), np.random.default_rng(0)
+    kernel, points = problem.kernel, problem.domain.sample(5, generator)
+    owners, directions = np.array([0, 0, 2, 4, 4, 4]), generator.normal(size=(6, 10))
+    ahead, behind = (kernel.values(points[owners] + h * directions) for h in (1e-6, -1e-6))
+    for along in (type(kernel)._along, Kernel._along):
+        found = along(kernel, points, owners, directions)
+        np.testing.assert_allclose(found, (ahead - behind) / 2e-6, atol=1e-7)
+    gradients = kernel.adjoint(problem.data, points, True)[:, 1:11]
+    rough = kernel._rough_slopes(problem.data)(points)
+    np.testing.assert_allclose(rough, gradients, atol=1e-5 * np.abs(gradients).max())
+
+
+def test_crossed_starts_take_their_coordinates_from_the_parents_that_they_name():
+    box, generator = Domain([0] * 6, [1] * 6), np.random.default_rng(0)
+    atoms = generator.random((4, 6))
+    starts, parents = crossed(box, atoms, 300, generator)
+    donors = (starts[:, None] == atoms).any(axis=2)
+    assert not (donors & (parents[:, :, None] != np.arange(4)).all(axis=1)).any()
+    assert donors.any(axis=0).all()
+    assert box.contains(starts).all()
+    assert (crossed(box, atoms[:0], 9, generator)[1] == -1).all()
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1.0, 1e6])
+def test_an_approach_ends_just_under_the_summit_that_scipy_finds(scale):
+    problem = problems.get(f"network[dimension=10,samples=100,alpha={scale}]")
+    generator = np.random.default_rng(0)
+    residual = scale * generator.normal(size=100)
+    peaks = approach(problem, residual, problem.domain.sample(20, generator))
+    shares = []
+    for point, dual in zip(*peaks):
+        depth = lambda x, dual=dual: -problem.kernel.values(x[None])[0] @ residual / dual  # noqa: E731
+        shares.append(-1 / minimize(depth, point, bounds=[(-1, 1)] * 10).fun)
+    assert np.median(shares) > 0.999
+
+
+def scattered(problem, seed, count=40):
+    points = problem.domain.sample(count, np.random.default_rng(seed))
+    return solve_weights(Iterate.zero(problem), points)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_joint_steps_never_raise_the_true_objective(seed):
+    problem = problems.get(NETWORK)
+    descent, generator = JointDescent(scattered(problem, seed), 0.0), np.random.default_rng(seed)
+    objectives = [descent.u.objective]
+    for _ in range(12):
+        points = problem.domain.sample(5, generator)
+        descent.step(Peaks(points, problem.dual(descent.u.measure, points)))
+        problem.validate(descent.u.measure)
+        objectives.append(problem.objective(descent.u.measure))
+    assert (np.diff(objectives) < 0).all()
+
+
+def test_joint_sliding_ends_where_the_optimality_conditions_hold():
+    problem = problems.get(NETWORK)
+    descent = JointDescent(scattered(problem, 0), 1e-10)
+    while descent.is_advancing and not descent.is_settled:
+        descent.step(Peaks(np.empty((0, 10)), np.empty(0)))
+    u = descent.u
+    np.testing.assert_allclose(problem.dual(u.measure, u.points), np.sign(u.weights), atol=1e-9)
+    slopes = problem.kernel.adjoint(problem.residual(u.measure), u.points, True)[:, 1:11]
+    assert np.abs(slopes[np.abs(u.points) < 1]).max() < 1e-4
+
+
+def test_joint_and_dense_steps_reach_the_same_optimum(monkeypatch):
+    problem = problems.get(NETWORK)
+    joint = algorithms.solve(problem)
+    monkeypatch.setattr("algorithms.parts.joint_step.MAX_GRID_DIMENSION", 10**9)
+    dense = algorithms.solve(problem)
+    assert (joint.status, dense.status) == ("solved", "solved")
+    assert joint.trace[-1].kernel_evaluations != dense.trace[-1].kernel_evaluations
+    assert joint.objective == pytest.approx(dense.objective, abs=joint.tol)
+
+
+def test_a_plain_function_with_a_periodic_axis_and_nonnegative_weights_is_solved():
+    generator = np.random.default_rng(0)
+    frequencies = np.column_stack([generator.normal(size=(150, 3)), generator.integers(-2, 3, 150)])
+    phases, box = generator.uniform(0, 7, 150), Domain([0] * 4, [5, 5, 5, 2 * np.pi], [0, 0, 0, 1])
+    waves = lambda x: np.cos(x @ frequencies.T + phases)  # noqa: E731
+    data = waves(box.sample(25, generator)).sum(axis=0) + generator.normal(0, 0.1, 150)
+    problem = Problem(waves, box, data, 3.0, nonnegative=True)
+    result = algorithms.solve(problem)
+    assert suits(Iterate.of(problem, result.measure), 150)
+    assert result.status == "solved"
+    assert problem.dual(result.measure, box.sample(50_000, generator)).max() < problem.alpha
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "dimension=7,noise=0.5,alpha=0.1,seed=6",  # a summit at a tenth of a length from another
+        "dimension=5,alpha=0.001,noise=0.1,seed=1",  # the tolerance is close to rounding
+    ],
+)
+def test_hard_networks_are_solved(options):
+    assert algorithms.solve(problems.get(f"network[{options}]")).status == "solved"
+
+
+def test_the_certificate_finds_any_one_atom_that_is_left_out():
+    problem = problems.get("network[dimension=15,seed=1]")
+    result = algorithms.solve(problem)
+    assert result.status == "solved"
+    points, weights = result.measure.points, result.measure.weights
+    for atom in np.argsort(np.abs(weights))[:3]:
+        rest = Measure(np.delete(points, atom, 0), np.delete(weights, atom))
+        lacking = slide(Iterate.of(problem, rest))
+        assert certify(problem, lacking.measure).gap_at_point > 100 * result.tol

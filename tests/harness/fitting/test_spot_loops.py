@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import least_squares
+from scipy.special import xlogy
+
+import problems
+from harness.fitting.estimation.bumps import Gaussian
+from harness.fitting.estimation.mixture import Fit, Setting
+from harness.fitting.estimation.observations import Observations
+from harness.fitting.estimation.spots.design import refitted_locally
+
+
+def image_of(grid, spots):
+    rows, columns = np.indices(grid).reshape(2, -1, 1)
+    squares = (rows - spots[:, 1]) ** 2 + (columns - spots[:, 2]) ** 2
+    return np.exp(-0.5 * squares / np.exp(2 * spots[:, 3])) @ spots[:, 0]
+
+
+def setting_of(grid, y, weights, widths, are_counts=False, degree=1):
+    shape = Gaussian(problems.from_arrays("spots", y.reshape(grid), width=1.3).kernel.model, False)
+    return Setting(
+        shape, Observations(shape.places(), y, weights, are_counts, 0.0, grid), degree, widths
+    )
+
+
+@given(
+    st.tuples(st.integers(5, 40), st.integers(5, 40)),
+    st.sampled_from(["given", "shared", "each"]),
+    st.booleans(),
+    st.integers(0, 1000),
+)
+def test_normal_equations_agree_with_finite_differences(grid, widths, is_sparse, seed):
+    generator, size = np.random.default_rng(seed), grid[0] * grid[1]
+    logs = generator.uniform(-0.7, 1.5, 7 if widths == "each" else 1) * np.ones(7)
+    spots = np.column_stack(
+        [generator.normal(size=7), generator.uniform(-3, np.add(grid, 2), (7, 2)), logs]
+    )
+    y, weights = generator.normal(size=size), generator.random(size).round(1)
+    fit = Fit(setting_of(grid, y, weights, widths), spots, generator.normal(size=3))
+
+    def mean(unknowns):
+        moved = fit.moved_to(unknowns)
+        return image_of(grid, moved.components) + moved.background
+
+    unknowns = fit.packed(spots, np.max, fit.coefficients)
+    steps = 1e-6 * np.eye(len(unknowns))
+    rows = np.array([mean(unknowns + step) - mean(unknowns - step) for step in steps]) / 2e-6
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("harness.fitting.estimation.mixture.DENSE_UNKNOWNS", 0 if is_sparse else 500)
+        matrix, gradient = fit.normal_equations
+    np.testing.assert_allclose(fit.mean, mean(unknowns), atol=2e-7)
+    np.testing.assert_allclose(gradient, rows @ (weights * (y - fit.mean)), atol=1e-4)
+    expected = (rows * weights) @ rows.T
+    np.testing.assert_allclose(matrix.toarray() if is_sparse else matrix, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("are_counts", [False, True])
+@pytest.mark.parametrize("own", [3, 4])
+def test_a_local_refit_ends_where_scipy_does(own, are_counts):
+    grid, generator = (30, 26), np.random.default_rng(own)
+    truth = np.array([[300, 20.2, 0.4, 0.26], [200, 22.5, 2.6, 0.26], [250, 18.0, 4.0, 0.26]])
+    y = generator.poisson(image_of(grid, truth) + 10).astype(float)
+    setting = setting_of(grid, y, np.ones(y.size), "given", are_counts)
+    start = truth + np.array([40, 0.3, 0.3, 0]) * generator.normal(size=(3, 4))
+    start[:, 2] = np.abs(start[:, 2])
+    setting.shape.core = 6.0  # so that both see the same pixels
+    mean = image_of(grid, start) + 10
+    found = refitted_locally(setting.shape, setting.data, mean, start, start, own, 1e-9)
+
+    def misfits(unknowns):
+        mean = image_of(grid, np.column_stack([unknowns.reshape(3, own), start[:, own:]])) + 10
+        poisson = np.sign(y - mean) * np.sqrt(2 * np.abs(xlogy(y, y / mean) - y + mean))
+        return poisson if are_counts else y - mean
+
+    expected = least_squares(misfits, start[:, :own].ravel(), xtol=1e-14, ftol=1e-14).x
+    np.testing.assert_allclose(found[:, :own].ravel(), expected, rtol=1e-4, atol=1e-4)
+    np.testing.assert_array_equal(found[:, own:], start[:, own:])
+
+
+def test_a_local_refit_keeps_its_bounds_and_survives_masked_pixels_and_no_spots():
+    grid, spot = (12, 12), np.array([[5.0, 6.0, 6.0, 0.26]])
+    setting = setting_of(grid, -image_of(grid, spot), np.ones(144), "given")
+    shape, data, mean = setting.shape, setting.data, image_of(grid, spot)
+    assert refitted_locally(shape, data, mean, spot, spot, 3, 1e-9)[0, 0] == 0
+    assert refitted_locally(shape, data, mean, spot, spot[:0], 3, 1e-9).shape == (0, 4)
+    masked = replace(data, weights=np.zeros(144))
+    np.testing.assert_array_equal(refitted_locally(shape, masked, mean, spot, spot, 3, 1e-9), spot)
