@@ -10,6 +10,7 @@ from problems.certification.approach import approach, can_approach, crossed, sie
 from problems.certification.ascent import Peaks, ascend
 
 SIZE, SCAN_STARTS, FRESH_STARTS, MOST_STARTS = 2048, 24, 96, 6144
+STARTS_PER_ATOM = 128  # at the most, where they are approached
 CHEAPER = 8  # so many starts can be approached for the price of one ascent
 SAME_HILL, SAME_PLACE = 0.15, 0.04  # in length scales
 HIGH, MOST_KEPT = 0.97, 512  # in alphas; so high a point is followed from call to call
@@ -59,7 +60,7 @@ class Cloud:
         start does not count for an atom that it was made from.
         """
         problem, hits, count, total = self._problem, np.zeros(len(u)), 2 * FRESH_STARTS, 0
-        most = CHEAPER * MOST_STARTS if self._approaches else MOST_STARTS
+        most = max(MOST_STARTS, STARTS_PER_ATOM * len(u) if self._approaches else 0)
         while True:
             starts, parents = crossed(problem.domain, u.points, count, self._generator)
             ends, peaks = self._summits(u, starts, precision)

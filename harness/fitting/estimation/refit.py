@@ -7,20 +7,22 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
+from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.damping import (
-    FIRST_DAMPING,
+    CURVE_DAMPINGS,
     LEAST_DAMPING,
     MAX_STEPS,
     MOST_DAMPING,
     RELIEF,
-    RETRY_DAMPING,
-    SPOTS_RETRY_DAMPING,
+    SPOTS_DAMPINGS,
     STIFFENING,
 )
 from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.spots.design import mended
 from problems.arrays import TINY, Array, Indices, Mask
 
 ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
+GOOD_SHARE = 0.7  # of its promise; a step on an image that gains less is mended
 NEGLIGIBLE = 1e-10  # a correlation that only fills the sparse factor
 TILE = 100  # components whose errors are found together, where there are many
 
@@ -77,15 +79,24 @@ def _with_best_amplitudes(fit: Fit) -> Fit:
     return better if better.deviance <= fit.deviance else fit
 
 
+def _mended(fit: Fit, trial: Fit, enough: float) -> Fit:
+    assert isinstance(fit.shape, Bump)
+    own, old, new = len(fit.setting.columns[0]), fit.components, trial.components
+    spots = mended(fit.shape, fit.data, trial.mean, old, new, own, enough)
+    if spots is new:
+        return trial
+    return min(trial, trial.with_components(spots), key=lambda one: one.deviance)
+
+
 def refit(
     fit: Fit, precision: float = ROUGH, steps: int = MAX_STEPS, variance: float | None = None
 ) -> Fit:
     """Descend until a step promises under `precision` times the variance, by default the fit's."""
-    shape, damping = fit.shape, FIRST_DAMPING
+    shape, are_spots = fit.shape, fit.data.grid is not None
     if not len(fit) and not len(fit.coefficients):
         fit.converged = True
         return fit
-    retry = SPOTS_RETRY_DAMPING if fit.data.grid else RETRY_DAMPING
+    damping, retry = SPOTS_DAMPINGS if are_spots else CURVE_DAMPINGS
     projects = shape.entangled and len(fit) > 0
     fit = _with_best_amplitudes(fit) if projects else fit
     lower = fit.packed(np.broadcast_to(shape.lower, fit.components.shape), np.max, -np.inf)
@@ -111,11 +122,15 @@ def refit(
                     np.clip(unknowns + np.clip(step, -limits, limits), lower, upper)
                 )
                 trial = _with_best_amplitudes(trial) if projects else trial
+                if are_spots and fit.deviance - trial.deviance < GOOD_SHARE * (step @ gradient):
+                    trial = _mended(fit, trial, min(enough, ROUGH * fit.variance))
+                    was_refused = was_refused or fit.deviance - trial.deviance < enough
                 if trial.deviance < fit.deviance:
                     break
             damping, was_refused = max(STIFFENING * damping, retry), True
         gain, fit = fit.deviance - trial.deviance, trial
         if gain < enough and was_refused and precision >= ROUGH:
+            fit.converged = are_spots  # those that lag have been refitted by themselves
             break
         damping = max(damping / RELIEF, LEAST_DAMPING)
     return fit

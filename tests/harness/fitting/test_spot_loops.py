@@ -52,7 +52,7 @@ def test_normal_equations_agree_with_finite_differences(grid, widths, is_sparse,
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("harness.fitting.estimation.mixture.DENSE_UNKNOWNS", 0 if is_sparse else 500)
         matrix, gradient = fit.normal_equations
-    np.testing.assert_allclose(fit.mean, mean(unknowns), atol=2e-7)
+    np.testing.assert_allclose(fit.mean, mean(unknowns), atol=1e-11)
     np.testing.assert_allclose(gradient, rows @ (weights * (y - fit.mean)), atol=1e-4)
     expected = (rows * weights) @ rows.T
     np.testing.assert_allclose(matrix.toarray() if is_sparse else matrix, expected, atol=1e-4)

@@ -7,7 +7,9 @@ from scipy import sparse
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.observations import Observations
-from problems.arrays import Array, Indices
+from problems.arrays import TINY, Array, Indices
+
+FAR = 0.2  # of a height or a width
 
 
 def _compiled() -> Any:
@@ -90,3 +92,31 @@ def refitted_locally(
     )
     refitted: Array = np.clip(spots + corner, shape.lower, shape.upper)
     return refitted
+
+
+def mended(
+    shape: Bump, data: Observations, mean: Array, old: Array, new: Array, own: int, enough: float
+) -> Array:
+    """The spots `new` of a step from `old`, with each that it took far refitted by itself.
+
+    A close pair spoils a step that is right for all others, and must not hold them back.
+    """
+    assert data.grid
+    units = shape.step_limits(old)
+    units[:, 0] = np.abs(old[:, 0]) + TINY
+    lengths = (np.abs(new - old) / units)[:, :own].max(axis=1, initial=0.0)
+    is_far = lengths > FAR
+    if not 0 < np.count_nonzero(is_far) <= len(old) / 3:
+        return new
+    spots, starts, image = new.copy(), new.copy(), mean.reshape(data.grid).copy()
+    starts[:, :own] = old[:, :own]
+    for spot in np.argsort(-lengths)[: np.count_nonzero(is_far)]:
+        if is_far[spot]:
+            near = shape.near(starts, starts[[spot]])
+            before = spots[near]
+            spots[near] = starts[near] = after = refitted_locally(
+                shape, data, image, before, starts[near], own, enough
+            )
+            _compiled()[0].add_spots(image, np.concatenate([after, before * [-1, 1, 1, 1]]))
+            is_far[near] = False
+    return spots

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from harness.fitting.estimation.damping import (
-    FIRST_DAMPING,
     LEAST_DAMPING,
     MAX_STEPS,
     MOST_DAMPING,
     RELIEF,
-    SPOTS_RETRY_DAMPING,
+    SPOTS_DAMPINGS,
     STIFFENING,
 )
 from harness.fitting.estimation.observations import LEAST_MEAN
@@ -84,7 +83,8 @@ def descend(
     precision, pull, mean, best = np.empty(y.shape), np.empty(y.shape), offset.copy(), spots.copy()
     gradient, step, free = np.empty(size), np.empty(size), np.empty(size, np.bool_)
     add_spots(mean, best)
-    deviance, damping = _judge(y, weights, are_counts, mean, precision, pull), FIRST_DAMPING
+    deviance = _judge(y, weights, are_counts, mean, precision, pull)
+    damping, retry = SPOTS_DAMPINGS
     for _ in range(MAX_STEPS):
         matrix, sums, was_refused = np.zeros((size, size)), against(pull, best), False
         add_inner(matrix, precision, best, places, own == 4)
@@ -111,7 +111,7 @@ def descend(
                 gain = deviance - _judge(y, weights, are_counts, mean, precision, pull)
                 if gain > 0:
                     break
-            damping, was_refused = max(STIFFENING * damping, SPOTS_RETRY_DAMPING), True
+            damping, was_refused = max(STIFFENING * damping, retry), True
         best, deviance = trial, deviance - gain
         if gain < enough and was_refused:
             break

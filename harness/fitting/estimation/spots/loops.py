@@ -11,15 +11,16 @@ import numpy as np
 from problems.arrays import Array, Indices
 from problems.kernels.image.compiling import compiled
 
-REACH = 6.0  # in widths
+REACH = 7.5  # in widths; beyond it a bell is under 1e-12
+INNER_REACH = 5.5  # enough for a matrix that only steers steps and gives errors
 
 
 @compiled()
-def _factors(spots: Array, height: int, width: int) -> tuple[Array, Indices]:
+def _factors(spots: Array, height: int, width: int, widths: float) -> tuple[Array, Indices]:
     """All factors (3, total), and for each spot and axis (first pixel, end, index of pixel 0)."""
     spans, total = np.empty((len(spots), 2, 3), np.int64), 0
     for i in range(len(spots)):
-        reach = REACH * math.exp(spots[i, 3])
+        reach = widths * math.exp(spots[i, 3])
         for axis, size in enumerate((height, width)):
             start = math.ceil(min(max(0.0, spots[i, 1 + axis] - reach), size))
             stop = max(math.ceil(min(max(0.0, spots[i, 1 + axis] + reach), size)), start)
@@ -38,7 +39,7 @@ def _factors(spots: Array, height: int, width: int) -> tuple[Array, Indices]:
 
 @compiled("matrix const_matrix")
 def add_spots(image: Array, spots: Array) -> None:
-    factors, spans = _factors(spots, image.shape[0], image.shape[1])
+    factors, spans = _factors(spots, image.shape[0], image.shape[1], REACH)
     for i in range(len(spots)):
         left, count = np.uint64(spans[i, 1, 0]), np.uint64(spans[i, 1, 1] - spans[i, 1, 0])
         first = np.uint64(spans[i, 1, 2] + spans[i, 1, 0])
@@ -51,7 +52,7 @@ def add_spots(image: Array, spots: Array) -> None:
 @compiled("const_matrix const_matrix")
 def against(image: Array, spots: Array) -> Array:
     """The products (n, 4) of an image with the derivatives by each parameter."""
-    factors, spans = _factors(spots, image.shape[0], image.shape[1])
+    factors, spans = _factors(spots, image.shape[0], image.shape[1], REACH)
     sums = np.zeros((len(spots), 4))
     for i in range(len(spots)):
         left, count = np.uint64(spans[i, 1, 0]), np.uint64(spans[i, 1, 1] - spans[i, 1, 0])
@@ -98,7 +99,7 @@ def inner(precision: Array, spots: Array, by_width: bool) -> tuple[Indices, Arra
 
     Those with the derivative by the width hold only if it is asked for.
     """
-    factors, spans = _factors(spots, precision.shape[0], precision.shape[1])
+    factors, spans = _factors(spots, precision.shape[0], precision.shape[1], INNER_REACH)
     pairs = _overlapping(spans)
     blocks = np.zeros((len(pairs), 4, 4))
     for pair in range(len(pairs)):
