@@ -87,9 +87,9 @@ class Shape(ABC):
 
     def separations(self, components: Array, others: Array) -> Array:
         """Distances (n, k), over the sum of the two resolutions."""
-        places = slice(self.linear, self.first_width)
-        distances = np.linalg.norm(components[:, None, places] - others[:, places], axis=2)
-        separations: Array = distances / (
+        axes = range(self.linear, self.first_width)
+        squares = sum((components[:, axis, None] - others[:, axis]) ** 2 for axis in axes)
+        separations: Array = np.sqrt(squares) / (
             self.resolution(components)[:, None] + self.resolution(others)
         )
         return separations
