@@ -85,6 +85,7 @@ class Large:
         "smlm[size=256,emitters=1000]",
         "fourier[cutoff=125,spikes=25]",
         "heat-random[sources=12,t=0.002,noise=0.01,sensors=15]",
+        "network[dimension=10,seed=1]",
     ]
     param_names: ClassVar = ["problem"]
     repeat, number, warmup_time = (2, 5, 3.0), 1, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, Move
 from algorithms.parts.phases import phase
-from algorithms.parts.search import SAME_SUMMIT, SEARCHES, Screened
+from algorithms.parts.search import SAME_SUMMIT, SEARCHES, OnCloud, Screened, screened
 from algorithms.parts.support import distinct
 from algorithms.protocol import Step
 from problems import Problem
@@ -95,11 +95,14 @@ class Oracle:
 
     @phase("search")
     def _hills(self, u: Iterate, residual: Array) -> Peaks:
-        return self._screen().hills(u, residual)
+        """`Cloud.hills`, in many dimensions."""
+        search = self._screen()
+        assert isinstance(search, OnCloud)
+        return search.cloud.hills(u, residual)
 
     def _screen(self) -> Screened:
         if self._screened is None:
-            self._screened = Screened(self._problem, self._tol)
+            self._screened = screened(self._problem, self._tol)
         return self._screened
 
     def step(

@@ -4,6 +4,7 @@ Each takes a `level`. It may end early on any point where |p| reaches that level
 call lazy; otherwise it returns the global maximum.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -71,16 +72,13 @@ def _newton_points(problem: Problem, points: Array, jets: Array) -> Array:
     return problem.domain.project(points - solve_each(hessians, gradients))
 
 
-class Screened:
+class Screened(ABC):
     """Known points first; then a scan, and Newton's method from the scan's high peaks only."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self._problem, self._tol = problem, tol
-        has_grid = problem.domain.dimension <= MAX_GRID_DIMENSION
-        self._screen = Grid(problem) if has_grid else Cloud(problem)
         self._last = Peaks(np.empty((0, problem.domain.dimension)), np.empty(0))
         self._next_look = 0.01 * problem.zero_objective
-        self._probed: Array | None = None
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
@@ -94,35 +92,61 @@ class Screened:
                     return found
         return highest(problem, self.maxima(u, self.scan(u, share=0.9), level))
 
+    @abstractmethod
     def scan(self, u: Iterate, share: float = 0.0, level: float | None = None) -> Peaks:
         """Rough peaks that may exceed `level`, by default alpha, and `share` of the highest."""
-        if isinstance(self._screen, Grid):
-            return self._screen.peaks(
-                u.residual, self._problem.alpha if level is None else level, share
-            )
-        return self._screen.peaks(u.residual)
-
-    def hills(self, u: Iterate, residual: Array) -> Peaks:
-        assert isinstance(self._screen, Cloud)
-        return self._screen.hills(u, residual)
 
     def maxima(self, u: Iterate, rough: Peaks, level: float = np.inf) -> Peaks:
         """The local maxima above the rough peaks.
 
         It looks harder before it shows u optimal, and whenever the gap has fallen far.
         """
-        peaks = self._climb(u, self._warm_starts(rough.points), level)
+        starts = self._warm_starts(rough.points) if len(self._last.dual) else rough.points
+        peaks = self._climb(u, starts, level)
         height = highest(self._problem, peaks).height
         if height < level and (gap := u.gap(height)) <= max(self._tol, self._next_look):
             self._next_look = gap / LOOK_EVERY
             return self.all_maxima(u, peaks)
         return peaks
 
+    @abstractmethod
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
         """Also start from the atoms and next to them, where the scan cannot tell peaks apart."""
-        if isinstance(self._screen, Cloud):
-            return self._maxima_by_chance(u, self._screen)
-        problem, spacing = self._problem, self._screen.spacing
+
+    @abstractmethod
+    def _warm_starts(self, starts: Array) -> Array:
+        """With the last call's maxima, from which Newton's method needs fewer steps."""
+
+    def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
+        peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)
+        self._last = peaks
+        return peaks
+
+    def _beside_flat_atoms(
+        self, u: Iterate, among: Mask | bool, offsets: Array = PROBE_OFFSETS
+    ) -> Array:
+        """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
+        problem, scale = self._problem, self._problem.kernel.length_scale
+        hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
+        bends, bases = eigen_each(hessians * (scale[:, None] * scale))
+        flat = (bends[:, -1] > -FLAT * problem.alpha) & among
+        if not np.count_nonzero(flat):
+            return u.points[:0]
+        probes = u.points[flat, None] + offsets[:, None] * (bases[flat, None, :, -1] * scale)
+        return problem.domain.project(probes.reshape(-1, len(scale)))
+
+
+class OnGrid(Screened):
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self._grid = Grid(problem)
+        self._probed: Array | None = None
+
+    def scan(self, u: Iterate, share: float = 0.0, level: float | None = None) -> Peaks:
+        return self._grid.peaks(u.residual, self._problem.alpha if level is None else level, share)
+
+    def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
+        problem, spacing = self._problem, self._grid.spacing
         starts = [u.points, self._beside_flat_atoms(u, self._stirred(u))]
         starts.append(rough.points[~near_atoms(u, rough, 0.5 * spacing)])
         if is_large_and_local(u):  # what was found beside the atoms that are now left alone
@@ -132,37 +156,10 @@ class Screened:
             )
         return self._climb(u, np.concatenate(starts))
 
-    def _maxima_by_chance(self, u: Iterate, cloud: Cloud) -> Peaks:
-        problem, beside = self._problem, self._beside_flat_atoms(u, True, PROBE_OFFSETS[[0, -1]])
-        starts = np.concatenate([u.points, beside, self._warm_starts(cloud.starts(u.residual))])
-        peaks = self._climb(u, starts)
-        height, precision = highest(problem, peaks).height, precision_for(u, self._tol)
-        if u.gap(height) > self._tol or not u.mass_bound:
-            return peaks
-        if len(closer := self._beside_flat_atoms(u, True, PROBE_OFFSETS[1:-1])):
-            peaks = peaks.joined(self._climb(u, closer))
-        if u.gap(highest(problem, peaks).height) <= self._tol:
-            level = max(height, problem.alpha) + 10 * precision
-            peaks = peaks.joined(cloud.missed_peaks(u, level, precision))
-        self._last = peaks
-        return peaks
-
-    def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
-        peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)
-        self._last = peaks
-        return peaks
-
     def _warm_starts(self, starts: Array) -> Array:
-        """The last call's maxima replace the starts next to them, as Newton then needs fewer steps.
-
-        High ones that the scan does not show are followed too.
-        """
+        """They replace the starts next to them. High ones that the scan hides are followed too."""
         problem, last = self._problem, self._last
-        if not len(last.dual):
-            return starts
-        if not isinstance(self._screen, Grid):
-            return np.concatenate([starts, distinct(problem, last, SAME_SUMMIT).points])
-        spacing = self._screen.spacing
+        spacing = self._grid.spacing
         distances, closest = nearest(problem.domain, starts, last.points, spacing)
         near, hidden = distances < 0.5, problem.height(last.dual) > FOLLOWED * problem.alpha
         hidden[closest[near]] = False
@@ -186,18 +183,38 @@ class Screened:
         stirred: Mask = sizes > STIRRED * problem.alpha
         return stirred
 
-    def _beside_flat_atoms(
-        self, u: Iterate, among: Mask | bool, offsets: Array = PROBE_OFFSETS
-    ) -> Array:
-        """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
-        problem, scale = self._problem, self._problem.kernel.length_scale
-        hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
-        bends, bases = eigen_each(hessians * (scale[:, None] * scale))
-        flat = (bends[:, -1] > -FLAT * problem.alpha) & among
-        if not np.count_nonzero(flat):
-            return u.points[:0]
-        probes = u.points[flat, None] + offsets[:, None] * (bases[flat, None, :, -1] * scale)
-        return problem.domain.project(probes.reshape(-1, len(scale)))
+
+class OnCloud(Screened):
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self.cloud = Cloud(problem)
+
+    def scan(self, u: Iterate, share: float = 0.0, level: float | None = None) -> Peaks:
+        return self.cloud.peaks(u.residual)
+
+    def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
+        problem, beside = self._problem, self._beside_flat_atoms(u, True, PROBE_OFFSETS[[0, -1]])
+        starts = np.concatenate(
+            [u.points, beside, self._warm_starts(self.cloud.starts(u.residual))]
+        )
+        peaks = self._climb(u, starts)
+        height, precision = highest(problem, peaks).height, precision_for(u, self._tol)
+        if u.gap(height) > self._tol or not u.mass_bound:
+            return peaks
+        if len(closer := self._beside_flat_atoms(u, True, PROBE_OFFSETS[1:-1])):
+            peaks = peaks.joined(self._climb(u, closer))
+        if u.gap(highest(problem, peaks).height) <= self._tol:
+            level = max(height, problem.alpha) + 10 * precision
+            peaks = peaks.joined(self.cloud.missed_peaks(u, level, precision))
+        self._last = peaks
+        return peaks
+
+    def _warm_starts(self, starts: Array) -> Array:
+        return np.concatenate([starts, distinct(self._problem, self._last, SAME_SUMMIT).points])
+
+
+def screened(problem: Problem, tol: float) -> Screened:
+    return (OnGrid if problem.domain.dimension <= MAX_GRID_DIMENSION else OnCloud)(problem, tol)
 
 
 class Multistart:
@@ -247,7 +264,7 @@ class Certified:
 
 
 SEARCHES: dict[str, Callable[[Problem, float], Search]] = {
-    "screened": Screened,
+    "screened": screened,
     "multistart": Multistart,
     "certified": Certified,
 }
