@@ -138,3 +138,9 @@ def test_the_certificate_finds_any_one_atom_that_is_left_out():
         rest = Measure(np.delete(points, atom, 0), np.delete(weights, atom))
         lacking = slide(Iterate.of(problem, rest))
         assert certify(problem, lacking.measure).gap_at_point > 100 * result.tol
+
+
+def test_sliding_many_atoms_that_are_all_too_dear_leaves_none():
+    problem = problems.get("network[dimension=10,samples=100,alpha=1e6]")
+    points = problem.domain.sample(60, np.random.default_rng(0))
+    assert len(slide(Iterate(problem, points, np.ones(60)))) == 0

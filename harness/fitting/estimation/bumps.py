@@ -8,7 +8,7 @@ from scipy.special import erfcx, wofz
 
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Columns, Shape, rare_height
-from problems.arrays import Array, Indices, mesh, quantiles
+from problems.arrays import Array, Indices, mesh
 from problems.measure import Measure
 from problems.measured.models import Peaks, Spots
 
@@ -67,7 +67,8 @@ class Bump(Shape):
     def typical_width(self, components: Array) -> float:
         if not len(components):
             return self.model.width
-        return float(quantiles(self.resolution(components), 0.5)[0])
+        widths = np.sort(self.resolution(components))  # np.median takes ten times as long
+        return 0.5 * float(widths[len(widths) // 2] + widths[(len(widths) - 1) // 2])
 
     def threshold(self, components: Array) -> float:
         lengths = self.model.domain.width / (math.sqrt(2) * self.typical_width(components))

@@ -56,18 +56,19 @@ def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
 
 def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     """The best fit after the change. Among many components, only the neighbours are refitted."""
-    kept = np.delete(fit.components, removed, axis=0)
+    shape, is_kept = fit.shape, np.ones(len(fit), dtype=bool)
+    is_kept[list(removed)] = False
+    kept, gone = fit.components[is_kept], fit.components[~is_kept]
     if is_small(fit):
-        return without_dead(refit(fit.with_components(np.vstack([kept, added]))))
-    shape, changed = fit.shape, np.vstack([fit.components[list(removed)], added])
-    near = shape.near(kept, changed)
-    before = np.vstack([kept[near], fit.components[list(removed)]])
-    after = _refitted_nearby(fit, before, np.vstack([kept[near], added]))
+        return without_dead(refit(fit.with_components(np.concatenate([kept, added]))))
+    near = shape.near(kept, np.concatenate([gone, added]))
+    before = np.concatenate([kept[near], gone])
+    after = _refitted_nearby(fit, before, np.concatenate([kept[near], added]))
     after = after[after[:, : shape.linear].any(axis=1)]
-    difference = np.vstack([after, before])
+    difference = np.concatenate([after, before])
     difference[len(after) :, : shape.linear] *= -1
     mean = fit.mean + design_of(shape, fit.data, difference).predict(difference)
-    return Fit(fit.setting, np.vstack([kept[~near], after]), fit.coefficients, mean=mean)
+    return Fit(fit.setting, np.concatenate([kept[~near], after]), fit.coefficients, mean=mean)
 
 
 def refitted(fit: Fit) -> Fit:

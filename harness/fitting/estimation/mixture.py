@@ -135,17 +135,18 @@ class Fit:
     @classmethod
     def start(cls, setting: Setting, components: Array) -> "Fit":
         """With the background that fits what the components leave."""
-        bare = cls(setting, components, np.zeros(len(setting.basis)))
+        design = design_of(setting.shape, setting.data, components)
+        bare = design.predict(components) + setting.offset
         weighted = setting.basis * setting.data.precision(setting.data.y + 1)
-        moments = weighted @ (setting.data.y - bare.mean)
+        moments = weighted @ (setting.data.y - bare)
         coefficients = np.linalg.lstsq(weighted @ setting.basis.T, moments)[0]
-        return cls(setting, components, coefficients, design=bare.design)
+        mean = bare + coefficients @ setting.basis
+        return cls(setting, components, coefficients, design=design, mean=mean)
 
     def under(self, **changes: Any) -> "Fit":
         """The same components in another setting."""
         setting, components = replace(self.setting, **changes), self.components.copy()
-        if len(components):
-            shared = setting.columns[1]
+        if len(components) and (shared := setting.columns[1]):
             components[:, shared] = np.median(components[:, shared], axis=0)
         return Fit.start(setting, components)
 
@@ -191,8 +192,9 @@ class Fit:
     def packed(self, table: Array, shared_of: Any, background: Array | float) -> Array:
         """One value for each unknown, from one for each parameter; `shared_of` joins a column."""
         own, shared = self.setting.columns
-        common = shared_of(table[:, shared], axis=0) if len(self) else np.zeros(len(shared))
-        rest = np.broadcast_to(background, self.coefficients.shape)
+        has_shared = len(self) and shared
+        common = shared_of(table[:, shared], axis=0) if has_shared else np.zeros(len(shared))
+        rest = np.full(len(self.coefficients), background)
         return np.concatenate([table[:, own].T.ravel(), common, rest])
 
     def moved_to(self, unknowns: Array) -> "Fit":

@@ -1,5 +1,7 @@
 """Spots on an image: their prediction, their normal equations, and the refit of a few of them."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from problems.arrays import TINY, Array, Indices
 FAR = 0.2  # of a height or a width
 
 
+@functools.cache
 def _compiled() -> Any:
     """Numba is slow to import, and curves do not need it."""
     from harness.fitting.estimation.spots import local_refit, loops
@@ -78,8 +81,8 @@ def refitted_locally(
     assert data.grid
     (loops, local_refit), both = _compiled(), np.concatenate([before, start])
     radii = shape.core * np.exp(both[:, 3:])
-    top, left = np.maximum(np.ceil((both[:, 1:3] - radii).min(axis=0)), 0).astype(int)
-    bottom, right = np.ceil((both[:, 1:3] + radii).max(axis=0)).astype(int)
+    top, left = (max(math.ceil(x), 0) for x in (both[:, 1:3] - radii).min(axis=0).tolist())
+    bottom, right = (math.ceil(x) for x in (both[:, 1:3] + radii).max(axis=0).tolist())
     y, weights, offset = (
         np.array(part.reshape(data.grid)[top:bottom, left:right], dtype=float, order="C")
         for part in (data.y, data.weights, mean)
@@ -90,7 +93,7 @@ def refitted_locally(
     spots = local_refit.descend(
         y, weights, data.are_counts, offset, bounds, own, enough, _contiguous(start - corner)
     )
-    refitted: Array = np.clip(spots + corner, shape.lower, shape.upper)
+    refitted: Array = np.minimum(np.maximum(spots + corner, shape.lower), shape.upper)
     return refitted
 
 
