@@ -34,8 +34,10 @@ def can_approach(problem: Problem) -> bool:
 
 def approach(problem: Problem, residual: Array, starts: Array) -> Peaks:
     """Points near the summits above the starts, and p there, for the price of one Newton step."""
+    if not len(starts):
+        return Peaks(starts, np.empty(0))
     kernel, domain, dual = problem.kernel, problem.domain, problem.kernel.adjoint(residual, starts)
-    height = max(float(np.abs(dual).max(initial=0.0)), problem.alpha)
+    height = max(float(np.abs(dual).max()), problem.alpha)
     slopes, points = kernel._rough_slopes(residual / height), np.empty(starts.shape)
     assert slopes
     signs, squared_scale = problem.signs(dual)[:, None], kernel.length_scale**2

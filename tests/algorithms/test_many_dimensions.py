@@ -123,6 +123,8 @@ def test_a_plain_function_with_a_periodic_axis_and_nonnegative_weights_is_solved
     [
         "dimension=7,noise=0.5,alpha=0.1,seed=6",  # a summit at a tenth of a length from another
         "dimension=5,alpha=0.001,noise=0.1,seed=1",  # the tolerance is close to rounding
+        "dimension=9,alpha=1e9",  # no point is high
+        "dimension=4,samples=1",
     ],
 )
 def test_hard_networks_are_solved(options):
