@@ -150,6 +150,8 @@ class Selection:
         fit, shape = self.best, self.best.shape
         if not (isinstance(shape, Bump) and self._may_vary and 1 < len(fit) <= MAX_FUSED):
             return
+        if shape.dimension == 2 and not is_small(fit):  # else wide spots may stand for a slope
+            self.best = fit = self.changes.with_best_degree(fit)
         if len(fused := shape.fused(fit.components)) < len(fit):
             each = refitted(Fit.start(replace(fit.setting, widths="each"), fused))
             for other in (each, refitted(each.under(widths="shared"))):

@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
+from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
+import harness
 import problems
 from harness.fitting.estimation.bumps import Gaussian
 from harness.fitting.estimation.mixture import Fit, Setting
@@ -89,3 +91,13 @@ def test_a_local_refit_keeps_its_bounds_and_survives_masked_pixels_and_no_spots(
     assert refitted_locally(shape, data, mean, spot, spot[:0], 3, 1e-9).shape == (0, 4)
     masked = replace(data, weights=np.zeros(144))
     np.testing.assert_array_equal(refitted_locally(shape, masked, mean, spot, spot, 3, 1e-9), spot)
+
+
+def test_wide_spots_do_not_stand_in_for_a_sloping_background():
+    generator, grid = np.random.default_rng(5), (64, 64)
+    places, heights = generator.uniform(2, 61, (80, 2)), generator.uniform(140, 260, 80)
+    spots = np.column_stack([heights, places, np.full(80, np.log(1.3))])
+    image = generator.poisson(image_of(grid, spots).reshape(grid) + 10) + np.arange(64.0)
+    table = harness.fit("spots", image)
+    assert table.settings["background"].startswith("polynomial of degree 1")
+    assert cdist(table[["row", "column"]], places).min(axis=1).max() < 1
