@@ -87,7 +87,7 @@ class Chart:
         if high < 10 * low:  # under a decade, too few round numbers are in view to label
             low, high = low / 1.15, 11 * low
             self.axes.set(**{f"{which}lim": (low, high)})
-        axis.set_major_locator(LogLocator(numticks=7, subs=(1,) if high > 50 * low else (1, 2, 5)))
+        axis.set_major_locator(LogLocator(numticks=7, subs=(1,) if high > 100 * low else (1, 2, 5)))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(
             FuncFormatter(_power_label if low < 1e-3 or high > 1e4 else lambda v, _: f"{v:g}")
