@@ -161,7 +161,9 @@ def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> 
 def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:
     given.announce("setting up the penalised problem")
     spikes = start.find_spikes(measurement, options)
-    problem = given.deadline.allow(lambda: start.penalised_problem(measurement, options, spikes))
+    problem = given.deadline.allow(
+        lambda: start.penalised_problem(measurement, options, spikes, given.likely_width)
+    )
     if problem is None:
         raise start.SolverFailed("the time ran out before the problem was set up; raise --timeout")
     kernel = measured_kernel(problem)

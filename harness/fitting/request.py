@@ -72,8 +72,12 @@ def _silently(stage: str) -> None:
 
 @dataclass(frozen=True)
 class Circumstances:
-    """`announce` is told each stage. Among `frames`, the width is common, and alarms are shared."""
+    """`announce` is told each stage. Among `frames`, the width is common, and alarms are shared.
+
+    A width that is to be fitted starts from `likely_width`, if that is known.
+    """
 
     deadline: Deadline = field(default_factory=Deadline)
     announce: Callable[[str], None] = _silently
     frames: int = 1
+    likely_width: float | None = None

@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames
 from harness.fitting.request import Circumstances, FitOptions, Measurement
-from harness.fitting.start import FALLBACK_WIDTH, Optimisation, SolverFailed
+from harness.fitting.start import FALLBACK_WIDTH, Optimisation
 from problems import InputError
 from problems.arrays import Array
 from problems.measured.building import NothingToFind
 
 PILOTS, MOST_PILOTS = 5, 25  # frames with spots that give the width, and frames tried for it
+TRUSTED_SPOTS = 20  # the width of so many is where the next of those frames start
 PARALLEL_SECONDS = 3.0  # less work than this is done before the workers have started
 NAMED_FRAMES = 10
 
@@ -45,16 +46,17 @@ def _fit_frame(
 def _work(
     index: int, pixels: Array, options: FitOptions, given: Circumstances
 ) -> tuple[int, _Frame | None] | None:
-    """None if the time ran out."""
-    try:
-        outcome = _fit_frame(index, pixels, options, given)
-    except SolverFailed:
-        if given.deadline.left:
-            raise
-        return None
-    if outcome is None:
-        return index, None
-    return index, _Frame(outcome.columns, outcome.atoms, outcome.warnings, outcome.optimisation)
+    """None if the time ran out: a frame is fitted whole, or not at all."""
+
+    def whole() -> tuple[int, _Frame | None]:
+        outcome = _fit_frame(index, pixels, options, Circumstances(frames=given.frames))
+        if outcome is None:
+            return index, None
+        return index, _Frame(outcome.columns, outcome.atoms, outcome.warnings, outcome.optimisation)
+
+    # After freeing so large a block, glibc holds on to memory, so frames cause few page faults.
+    np.empty(2**21)
+    return given.deadline.allow(whole)
 
 
 def _common_width(frames: Frames, options: FitOptions, given: Circumstances) -> tuple[float, float]:
@@ -66,6 +68,8 @@ def _common_width(frames: Frames, options: FitOptions, given: Circumstances) -> 
         if outcome and len(outcome.fit):
             widths.append(outcome.columns["width"][0])
             errors.append(max(outcome.columns["width_error"][0], 1e-9))
+            if given.likely_width is None and len(outcome.fit) >= TRUSTED_SPOTS:
+                given = replace(given, likely_width=float(widths[-1]))
         if len(widths) == PILOTS:
             break
     if not widths and frames.count <= MOST_PILOTS:  # no frame has a spot, of any width

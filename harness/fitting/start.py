@@ -111,7 +111,9 @@ def _over_rough_ground(problem: Problem) -> Problem:
     return replace(problem, alpha=float(f"{alpha:.6g}"))
 
 
-def penalised_problem(measurement: Measurement, options: FitOptions, spikes: Mask) -> Problem:
+def penalised_problem(
+    measurement: Measurement, options: FitOptions, spikes: Mask, likely_width: float | None = None
+) -> Problem:
     def build(width: float | None) -> Problem:
         return from_arrays(
             options.model,
@@ -130,7 +132,7 @@ def penalised_problem(measurement: Measurement, options: FitOptions, spikes: Mas
     if not options.by_significance:
         return build(options.width)
     try:
-        problem = build(options.width)
+        problem = build(options.width or likely_width)
     except NoWidth:
         x = measurement.x
         problem = build(

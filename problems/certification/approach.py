@@ -10,7 +10,7 @@ from problems.problem import Problem
 STEPS, BATCH = 30, 128
 STEP_SIZE = 3.0  # in length scales squared, over the height of |p|
 MOMENTUM, GROWTH, SHRINKING = 0.7, 1.1, 0.6
-SIEVES = (0.95, 0.99)  # in alphas; what is lower after one and two approaches stays under alpha
+SIEVES = (0.95, 0.99)  # in alphas; a point that is lower after one and two approaches is let go
 
 
 def crossed(

@@ -31,13 +31,15 @@ def concave_cells(
     problem: Problem, jets: Array, remainders: Array, is_open: Mask, level: float
 ) -> Indices:
     """Of cells with these scaled jets, the open ones that are worth the attempt."""
-    cells = np.flatnonzero(is_open)
+    cells = np.flatnonzero(is_open & (np.abs(jets[:, -1]) > 4 * MARGIN * remainders))
+    if len(cells) <= (enough := WORTHWHILE * np.count_nonzero(is_open)):
+        return cells[:0]
     signed, remainders = jets[cells] * problem.signs(jets[cells, 0])[:, None], remainders[cells]
     bends, _ = eigen_each(split_jets(signed, problem.domain.dimension)[2])
     concave = bends[:, -1] < -4 * MARGIN * remainders
     if not problem.nonnegative:  # the other sign of p must be out of the question
         concave &= np.abs(signed[:, 1:]).sum(axis=1) + remainders - signed[:, 0] <= level
-    return cells[concave] if np.count_nonzero(concave) > WORTHWHILE * len(cells) else cells[:0]
+    return cells[concave] if np.count_nonzero(concave) > enough else cells[:0]
 
 
 class Cells(NamedTuple):

@@ -1,5 +1,6 @@
 """Gaussians observed on a tensor grid of sensors, in one or two dimensions."""
 
+import functools
 import math
 from collections.abc import Iterable
 
@@ -9,6 +10,7 @@ from problems.arrays import Array, Axes
 from problems.kernels.base import Columns, Kernel, Scanner
 from problems.kernels.factors import FactorColumns
 
+BINS_PER_SIGMA = 32
 DENSE_ENTRIES = 2000  # up to these, whole images cost less than the calls that avoid them
 
 # For each entry of a two-dimensional jet, how often it differentiates along each axis.
@@ -53,15 +55,23 @@ def bell_envelopes(offsets: Array, half_width: float, sigma: float) -> Array:
     return result
 
 
+@functools.lru_cache(maxsize=8)
+def _envelope_table(half_width: float, sigma: float, bins: int) -> Array:
+    """Upper bounds on `bell_envelopes`; each cell is widened to cover its bin."""
+    step = sigma / BINS_PER_SIGMA
+    centres, widened = step * (np.arange(bins) + 0.5), half_width + step / 2
+    shrinking = np.array([(half_width / widened) ** order for order in range(4)])
+    table: Array = bell_envelopes(centres, widened, sigma) * shrinking[:, None]
+    return table
+
+
 def _tabulated_envelopes(
     offsets: Array, half_width: float, sigma: float, orders: Iterable[int]
 ) -> list[Array]:
-    """Upper bounds on `bell_envelopes` by look-up; each cell is widened to cover its bin."""
-    step = sigma / 32
-    bins = np.minimum(np.abs(offsets) / step, 32 * 40).astype(np.intp)  # past 40 sigmas it is zero
-    centres, widened = step * (np.arange(bins.max() + 1) + 0.5), half_width + step / 2
-    table = bell_envelopes(centres, widened, sigma)
-    return [(table[order] * (half_width / widened) ** order).take(bins) for order in orders]
+    step, most = sigma / BINS_PER_SIGMA, 40 * BINS_PER_SIGMA  # past 40 sigmas it is zero
+    bins = np.minimum(np.abs(offsets) / step, most).astype(np.intp)
+    table = _envelope_table(float(half_width), float(sigma), int(bins.max()) + 1)
+    return [table[order].take(bins) for order in orders]
 
 
 class SeparableGaussian(Kernel):

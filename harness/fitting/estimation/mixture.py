@@ -1,8 +1,9 @@
 """A sum of components and a background, and its derivatives by the unknowns of a refit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,7 @@ from problems.arrays import TINY, Array, Indices
 DENSE_ENTRIES = 30_000  # beyond so many pairs of a component and a sample, windows pay
 DENSE_UNKNOWNS = 500
 
+T = TypeVar("T")
 Widths = Literal["given", "shared", "each", "held"]
 """`given` fixes the user's width alone, and `held` every width."""
 
@@ -131,6 +133,7 @@ class Fit:
         self.mean: Array = mean
         self.deviance = float(self.data.deviances(mean).sum())
         self.converged = False
+        self.derived: dict[object, Any] = {}
 
     @classmethod
     def start(cls, setting: Setting, components: Array) -> "Fit":
@@ -237,3 +240,16 @@ class Fit:
             if is_dense:
                 return np.block([[inner.toarray(), border], [border.T, corner]]), gradient
         return sparse.block_array([[inner, border], [border.T, corner]], format="csr"), gradient
+
+
+def once_for_each_fit(derive: Callable[[Fit], T]) -> Callable[[Fit], T]:
+    """The last test of a search, the table and the verdict often ask about the same fit."""
+
+    @wraps(derive)
+    def remembered(fit: Fit) -> T:
+        if derive not in fit.derived:
+            fit.derived[derive] = derive(fit)
+        found: T = fit.derived[derive]
+        return found
+
+    return remembered

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.mixture import Fit, once_for_each_fit
 from problems.arrays import TINY, Array, Mask
 from problems.measured.estimates import MAD_TO_SIGMA
 
@@ -43,6 +43,7 @@ def lone_spikes(y: Array, noise: Array | None = None) -> Mask:
     return spikes
 
 
+@once_for_each_fit
 def signal_weights(fit: Fit) -> Array | None:
     """1 / (1 + b signal), if the scatter between neighbours plainly grows with the fit."""
     data = fit.data

@@ -17,7 +17,7 @@ from harness.fitting.estimation.damping import (
     SPOTS_DAMPINGS,
     STIFFENING,
 )
-from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.mixture import Fit, once_for_each_fit
 from harness.fitting.estimation.spots.design import mended
 from problems.arrays import TINY, Array, Indices, Mask
 
@@ -147,6 +147,7 @@ def _inverse(matrix: Array, places: Indices) -> Array:
     return np.asarray(root @ root.mT)
 
 
+@once_for_each_fit
 def covariances(fit: Fit) -> Array:
     """Of each component's parameters (n, q, q), for noise of variance 1.
 

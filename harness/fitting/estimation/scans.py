@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.mixture import Design, Fit, once_for_each_fit
 from harness.fitting.estimation.noise import neighbour_correlation
 from harness.fitting.estimation.shapes import Wave
 from problems.arrays import TINY, Array, Indices, quantiles
@@ -185,6 +185,7 @@ def _scan_decays(fit: Fit) -> Scan:
     return _ranked(candidates[peaks], heights[peaks] ** 2, _white)
 
 
+@once_for_each_fit
 def scan(fit: Fit) -> Scan:
     if isinstance(fit.shape, Bump):
         return _scan_bumps(fit, fit.shape)
