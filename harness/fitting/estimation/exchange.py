@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.mixture import Design, Fit, design_of
+from harness.fitting.estimation.mixture import Design, Fit
 from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
+from harness.fitting.estimation.spots.cutout import Cutout, compiled_modules
 from harness.fitting.estimation.spots.design import refitted_locally
 from problems.arrays import Array
 
@@ -36,7 +37,7 @@ def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
     shape, widths = fit.shape, fit.setting.widths
     if isinstance(shape, Bump) and fit.data.grid:
         own, enough = len(fit.setting.columns[0]), ROUGH * fit.variance
-        return refitted_locally(shape, fit.data, fit.mean, before, start, own, enough)
+        return refitted_locally(shape, fit.data, fit.mean_in, before, start, own, enough)
     samples = np.arange(len(fit.data.y))
     if isinstance(shape, Bump):
         samples = np.unique(shape.windows(np.vstack([before, start]), fit.data, shape.core)[1])
@@ -54,6 +55,23 @@ def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
     return refit(Fit(local, start, np.empty(0)), variance=fit.variance).components
 
 
+def _patched(fit: Fit, spots: Array, difference: Array) -> Fit:
+    """The fit with other spots, judged on the pixels that the difference reaches."""
+    assert fit.data.grid
+    other = fit.with_components(spots)
+    if not len(difference):
+        return other
+    cutout = Cutout(fit.data.grid, difference, compiled_modules()[0].REACH)
+    data, image = cutout.observations(fit.data), fit.mean_in(cutout)
+    old, new = image.ravel(), cutout.plus(image, difference).ravel()
+    deviance = fit.deviance + float((data.deviances(new) - data.deviances(old)).sum())
+    chi_square = fit.chi_square + data.chi_square(new) - data.chi_square(old)
+    # Where most of a sum cancels, too few of its digits are left.
+    if deviance > fit.deviance / 2 and chi_square > fit.chi_square / 2:
+        other.deviance, other.chi_square = deviance, chi_square
+    return other
+
+
 def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     """The best fit after the change. Among many components, only the neighbours are refitted."""
     shape, is_kept = fit.shape, np.ones(len(fit), dtype=bool)
@@ -67,8 +85,11 @@ def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     after = after[after[:, : shape.linear].any(axis=1)]
     difference = np.concatenate([after, before])
     difference[len(after) :, : shape.linear] *= -1
-    mean = fit.mean + design_of(shape, fit.data, difference).predict(difference)
-    return Fit(fit.setting, np.concatenate([kept[~near], after]), fit.coefficients, mean=mean)
+    components = np.concatenate([kept[~near], after])
+    if fit.data.grid:
+        return _patched(fit, components, difference)
+    mean = fit.mean + Design(shape, fit.data, difference).predict(difference)
+    return Fit(fit.setting, components, fit.coefficients, mean=mean)
 
 
 def refitted(fit: Fit) -> Fit:

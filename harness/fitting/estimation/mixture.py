@@ -11,6 +11,7 @@ from scipy import sparse
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Shape
+from harness.fitting.estimation.spots.cutout import Cutout
 from harness.fitting.estimation.spots.design import SpotDesign
 from problems.arrays import TINY, Array, Indices
 
@@ -128,10 +129,7 @@ class Fit:
     ) -> None:
         self.setting, self.components, self.coefficients = setting, components, coefficients
         self.shape, self.data, self._design = setting.shape, setting.data, design
-        if mean is None:
-            mean = self.design.predict(components) + self.background + setting.offset
-        self.mean: Array = mean
-        self.deviance = float(self.data.deviances(mean).sum())
+        self._mean = mean
         self.converged = False
         self.derived: dict[object, Any] = {}
 
@@ -172,6 +170,28 @@ class Fit:
         return self.design
 
     @property
+    def mean(self) -> Array:
+        if self._mean is None:
+            self._mean = self.design.predict(self.components) + self.background
+            self._mean += self.setting.offset
+        return self._mean
+
+    def mean_in(self, cutout: Cutout) -> Array:
+        """Of an image's fit, without a pass over the rest."""
+        if self._mean is not None:
+            return cutout.of(self._mean)
+        background = np.tensordot(self.coefficients, cutout.of(self.setting.basis), 1)
+        return cutout.plus(background, self.components)
+
+    @cached_property
+    def deviance(self) -> float:
+        return float(self.data.deviances(self.mean).sum())
+
+    @cached_property
+    def chi_square(self) -> float:
+        return self.data.chi_square(self.mean) if self.data.are_counts else self.deviance
+
+    @property
     def background(self) -> Array:
         return self.coefficients @ self.setting.basis
 
@@ -181,11 +201,10 @@ class Fit:
         unknowns = len(self) * len(own) + (len(shared) if len(self) else 0) + len(self.coefficients)
         return self.data.count - unknowns
 
-    @cached_property
+    @property
     def scatter(self) -> float:
         """The reduced chi-square."""
-        squares = self.data.precision(self.mean) @ (self.data.y - self.mean) ** 2
-        return float(squares) / max(self.freedom, 1)
+        return self.chi_square / max(self.freedom, 1)
 
     @property
     def variance(self) -> float:

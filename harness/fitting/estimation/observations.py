@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
@@ -27,7 +28,7 @@ class Observations:
     least_variance: float
     grid: tuple[int, ...] | None = None
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(np.count_nonzero(self.weights))
 
@@ -44,6 +45,9 @@ class Observations:
         parabola -= (self.y - np.minimum(self.y, LEAST_MEAN)) ** 2
         deviances: Array = self.weights * (poisson + parabola / LEAST_MEAN)
         return deviances
+
+    def chi_square(self, mean: Array) -> float:
+        return float(self.precision(mean) @ (self.y - mean) ** 2)
 
     def part(self, samples: Indices) -> "Observations":
         """Of a curve."""

@@ -11,6 +11,7 @@ from scipy.special import xlogy
 import harness
 import problems
 from harness.fitting.estimation.bumps import Gaussian
+from harness.fitting.estimation.exchange import exchanged
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.spots.design import refitted_locally
@@ -70,8 +71,8 @@ def test_a_local_refit_ends_where_scipy_does(own, are_counts):
     start = truth + np.array([40, 0.3, 0.3, 0]) * generator.normal(size=(3, 4))
     start[:, 2] = np.abs(start[:, 2])
     setting.shape.core = 6.0  # so that both see the same pixels
-    mean = image_of(grid, start) + 10
-    found = refitted_locally(setting.shape, setting.data, mean, start, start, own, 1e-9)
+    mean_in = Fit(setting, start, np.empty(0), mean=image_of(grid, start) + 10).mean_in
+    found = refitted_locally(setting.shape, setting.data, mean_in, start, start, own, 1e-9)
 
     def misfits(unknowns):
         mean = image_of(grid, np.column_stack([unknowns.reshape(3, own), start[:, own:]])) + 10
@@ -86,11 +87,30 @@ def test_a_local_refit_ends_where_scipy_does(own, are_counts):
 def test_a_local_refit_keeps_its_bounds_and_survives_masked_pixels_and_no_spots():
     grid, spot = (12, 12), np.array([[5.0, 6.0, 6.0, 0.26]])
     setting = setting_of(grid, -image_of(grid, spot), np.ones(144), "given")
-    shape, data, mean = setting.shape, setting.data, image_of(grid, spot)
+    shape, data, mean = setting.shape, setting.data, Fit(setting, spot, np.zeros(3)).mean_in
     assert refitted_locally(shape, data, mean, spot, spot, 3, 1e-9)[0, 0] == 0
     assert refitted_locally(shape, data, mean, spot, spot[:0], 3, 1e-9).shape == (0, 4)
     masked = replace(data, weights=np.zeros(144))
     np.testing.assert_array_equal(refitted_locally(shape, masked, mean, spot, spot, 3, 1e-9), spot)
+
+
+@given(st.booleans(), st.sampled_from([0.0, 1.0]), st.integers(0, 1000))
+def test_exchanges_judged_on_a_cutout_agree_with_the_whole_image(are_counts, noise, seed):
+    grid, generator = (70, 50), np.random.default_rng(seed)
+    places = generator.uniform(-0.4, np.subtract(grid, 0.6), (30, 2))
+    truth = np.column_stack([generator.uniform(100, 300, 30), places, np.full(30, 0.26)])
+    clean = image_of(grid, truth) + 10
+    y = clean + noise * (generator.poisson(clean) - clean)
+    weights = (generator.random(y.size) > 0.05).astype(float)
+    setting = setting_of(grid, y, weights, "given", are_counts, degree=0)
+    fit = Fit(setting, truth[1:], 10 / setting.basis[:, 0])
+    # The first exchange mends a hole, which without noise cancels the whole misfit.
+    for removed, added in [([], truth[:1]), ([3], truth[:0]), ([0, 7], truth[4:6])]:
+        fit = exchanged(fit, removed, added)
+        mean = image_of(grid, fit.components) + 10
+        deviance, chi_square = setting.data.deviances(mean).sum(), setting.data.chi_square(mean)
+        assert fit.deviance == pytest.approx(deviance, rel=1e-7, abs=1e-10)
+        assert fit.chi_square == pytest.approx(chi_square, rel=1e-7, abs=1e-10)
 
 
 def test_wide_spots_do_not_stand_in_for_a_sloping_background():

@@ -1,7 +1,6 @@
 """Spots on an image: their prediction, their normal equations, and the refit of a few of them."""
 
-import functools
-import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,10 @@ from scipy import sparse
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.observations import Observations
+from harness.fitting.estimation.spots.cutout import Cutout, compiled_modules
 from problems.arrays import TINY, Array, Indices
 
 FAR = 0.2  # of a height or a width
-
-
-@functools.cache
-def _compiled() -> Any:
-    """Numba is slow to import, and curves do not need it."""
-    from harness.fitting.estimation.spots import local_refit, loops
-
-    return loops, local_refit
 
 
 def _contiguous(array: Array) -> Array:
@@ -28,7 +20,7 @@ def _contiguous(array: Array) -> Array:
 
 class SpotDesign:
     def __init__(self, grid: tuple[int, ...]) -> None:
-        self._grid, self._loops = grid, _compiled()[0]
+        self._grid, self._loops = grid, compiled_modules()[0]
 
     def _image(self, vector: Array) -> Array:
         return _contiguous(vector).reshape(self._grid)
@@ -71,26 +63,19 @@ class SpotDesign:
 def refitted_locally(
     shape: Bump,
     data: Observations,
-    mean: Array,
+    mean_in: Callable[[Cutout], Array],
     before: Array,
     start: Array,
     own: int,
     enough: float,
 ) -> Array:
-    """The spots `start`, refitted to the pixels round them, in the place of `before` in `mean`."""
+    """The spots `start`, refitted to the pixels round them, in the place of `before` in a mean."""
     assert data.grid
-    (loops, local_refit), both = _compiled(), np.concatenate([before, start])
-    radii = shape.core * np.exp(both[:, 3:])
-    top, left = (max(math.ceil(x), 0) for x in (both[:, 1:3] - radii).min(axis=0).tolist())
-    bottom, right = (math.ceil(x) for x in (both[:, 1:3] + radii).max(axis=0).tolist())
-    y, weights, offset = (
-        np.array(part.reshape(data.grid)[top:bottom, left:right], dtype=float, order="C")
-        for part in (data.y, data.weights, mean)
-    )
-    corner = np.array([0.0, top, left, 0.0])
-    loops.add_spots(offset, _contiguous((before - corner) * [-1, 1, 1, 1]))
+    cutout = Cutout(data.grid, np.concatenate([before, start]), shape.core)
+    y, weights, corner = cutout.of(data.y), cutout.of(data.weights), cutout.corner
+    offset = cutout.plus(mean_in(cutout), before * [-1, 1, 1, 1])
     bounds = np.array([shape.lower, shape.upper]) - corner
-    spots = local_refit.descend(
+    spots = compiled_modules()[1].descend(
         y, weights, data.are_counts, offset, bounds, own, enough, _contiguous(start - corner)
     )
     refitted: Array = np.minimum(np.maximum(spots + corner, shape.lower), shape.upper)
@@ -118,8 +103,14 @@ def mended(
             near = shape.near(starts, starts[[spot]])
             before = spots[near]
             spots[near] = starts[near] = after = refitted_locally(
-                shape, data, image, before, starts[near], own, enough
+                shape,
+                data,
+                lambda cutout: cutout.of(image.ravel()),
+                before,
+                starts[near],
+                own,
+                enough,
             )
-            _compiled()[0].add_spots(image, np.concatenate([after, before * [-1, 1, 1, 1]]))
+            compiled_modules()[0].add_spots(image, np.concatenate([after, before * [-1, 1, 1, 1]]))
             is_far[near] = False
     return spots
