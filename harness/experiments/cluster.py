@@ -1,5 +1,6 @@
 """The Dask back end. Each task goes to one idle worker whose installation has been checked."""
 
+import asyncio
 import collections
 import contextlib
 import logging
@@ -9,7 +10,7 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -32,6 +33,31 @@ class _Assignment:
     deaths: int = 0
 
 
+class _Submission:
+    """A task on the cluster, and the wait for its record.
+
+    That wait runs on the client's loop, until `settle` ends it. Dask waits without end for a record
+    that died with its worker, and a wait that is given a time limit holds up all other workers.
+    """
+
+    def __init__(self, client: Any, future: Any) -> None:
+        self.future = future
+        self.delivery: Future[Any] = asyncio.run_coroutine_threadsafe(
+            client.gather(future, asynchronous=True), client.loop.asyncio_loop
+        )
+
+    def settle(self) -> tuple[Any, BaseException | None]:
+        """The record or the task's error; neither, if its worker left first."""
+        has_ended, status = self.delivery.done(), self.future.status
+        record, error = None, None
+        if status == "error":
+            error = self.future.exception()
+        elif has_ended and status != "cancelled":
+            record = self.delivery.result()
+        self.future.cancel()
+        return record, error
+
+
 def _difference(theirs: object) -> str:
     """What keeps the process that gave this answer from making the same runs as this one."""
     if not isinstance(theirs, dict):
@@ -51,7 +77,7 @@ class DaskBackend(contextlib.ExitStack):
         super().__init__()
         self._scheduler, self._session = scheduler, remote.Session(uuid.uuid4().hex, threads, start)
         self._faults: dict[str, str] = {}
-        self._running: dict[Any, _Assignment] = {}
+        self._running: dict[_Submission, _Assignment] = {}
         with contextlib.ExitStack() as undo:
             undo.callback(self.close)
             self._connect(jobs)
@@ -94,7 +120,7 @@ class DaskBackend(contextlib.ExitStack):
 
     def _disconnect(self) -> None:
         with contextlib.suppress(InputError), self._talking():
-            self._client.cancel(list(self._running))
+            self._client.cancel([submission.future for submission in self._running])
             self._client.run(
                 remote.stop, self._session, on_error="ignore", callback_timeout=CONNECT_SECONDS
             )
@@ -178,14 +204,12 @@ class DaskBackend(contextlib.ExitStack):
         untried, waiting = map(_Assignment, tasks), collections.deque[_Assignment]()
         while True:
             workers = self._workers()
-            for future, work in list(self._running.items()):
-                if not future.done() and work.worker in workers:
+            for submission, work in list(self._running.items()):
+                if not submission.delivery.done() and work.worker in workers:
                     continue
                 with self._talking():
-                    error = future.exception() if future.status == "error" else None
-                    record = self._fetch(future) if future.status == "finished" else None
-                    future.cancel()
-                del self._running[future]
+                    record, error = submission.settle()
+                del self._running[submission]
                 if record is not None:
                     yield record, work.worker
                 elif error and not isinstance(error, KilledWorker):
@@ -199,13 +223,13 @@ class DaskBackend(contextlib.ExitStack):
                     waiting.appendleft(work_next)
                     break
                 work_next.worker = worker
-                self._submit(function, work_next).add_done_callback(ended.put)
+                self._submit(function, work_next).delivery.add_done_callback(ended.put)
             if not (self._running or waiting):
                 return
             with contextlib.suppress(queue.Empty):
                 ended.get(timeout=POLL_SECONDS)
 
-    def _submit(self, function: Callable[[Sandbox, Task], R], work: _Assignment) -> Any:
+    def _submit(self, function: Callable[[Sandbox, Task], R], work: _Assignment) -> _Submission:
         with self._talking():
             future = self._client.submit(
                 remote.carry_out,
@@ -215,12 +239,6 @@ class DaskBackend(contextlib.ExitStack):
                 workers=[work.worker],
                 pure=False,
             )
-        self._running[future] = work
-        return future
-
-    def _fetch(self, future: Any) -> Any:
-        """None if its worker died with the record, which Dask would wait for without end."""
-        try:
-            return future.result(timeout=WORKER_SECONDS)
-        except TimeoutError:
-            return None
+            submission = _Submission(self._client, future)
+        self._running[submission] = work
+        return submission

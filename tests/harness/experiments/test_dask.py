@@ -24,6 +24,9 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 WITHOUT_DIRACBENCH = "sys.modules['harness'] = None"
 OTHER_SCIPY = "from harness.execution import sources; sources.numerical_versions()['scipy'] = '0.1'"
 OTHER_CODE = "from harness.execution import remote; remote._LOADED_CODE = 'other'"
+DIES_WITH_ITS_RECORD = (
+    "import distributed, os; distributed.Worker.get_data = lambda *_, **__: os._exit(9)"
+)
 METHODS = """
 import os, pathlib, time
 import psutil
@@ -135,6 +138,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(command, cluster, t
     grid = ("--problems", "robust[seed=0..11]", "--algorithms", *methods, "--no-report")
     command("run", *grid, "--out", "near")
     pd.testing.assert_frame_equal(*(without_times(harness.load(f).runs) for f in ("far", "near")))
+
+
+def test_a_run_whose_worker_dies_before_it_hands_over_the_record_is_made_again(cluster, tmp_path):
+    cluster.scheduler()
+    victim, process = cluster.worker(DIES_WITH_ITS_RECORD), cluster.run("far_methods.py:Reports")
+    assert victim.wait(timeout=60) == 9
+    heir = cluster.worker()
+    assert ending(process) == (0, [])
+    assert harness.load(tmp_path / "far").traces["worker"].tolist() == [heir.pid]
 
 
 def test_a_task_that_keeps_killing_workers_is_an_error_row(cluster, tmp_path):
