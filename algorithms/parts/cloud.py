@@ -61,9 +61,10 @@ class Cloud:
         """
         problem, hits, count, total = self._problem, np.zeros(len(u)), 2 * FRESH_STARTS, 0
         most = max(MOST_STARTS, STARTS_PER_ATOM * len(u) if self._approaches else 0)
+        climbed: set[bytes] = set()
         while True:
             starts, parents = crossed(problem.domain, u.points, count, self._generator)
-            ends, peaks = self._summits(u, starts, precision)
+            ends, peaks = self._summits(u, starts, precision, climbed)
             missed, total = peaks.where(problem.height(peaks.dual) > height), total + count
             if len(missed.dual) or not len(u) or total >= most:
                 return missed
@@ -74,8 +75,13 @@ class Cloud:
                 return missed
             count = min(total, MOST_STARTS)
 
-    def _summits(self, u: Iterate, starts: Array, precision: float) -> tuple[Array, Peaks]:
-        """Where each start leads, and the summits among those that may be over alpha."""
+    def _summits(
+        self, u: Iterate, starts: Array, precision: float, climbed: set[bytes]
+    ) -> tuple[Array, Peaks]:
+        """Where each start leads, and the summits among those that may be over alpha.
+
+        Kept points come up in each round; those that are in `climbed` are not climbed again.
+        """
         problem, reach = self._problem, SAME_PLACE * self._problem.kernel.length_scale
         if not self._approaches:
             peaks = ascend(problem, u.residual, starts, precision)
@@ -84,6 +90,8 @@ class Cloud:
         high = sieved(problem, u.residual, ends.where(~near_atoms(u, ends, reach)))
         kept = Peaks(self._kept, problem.kernel.adjoint(u.residual, self._kept))
         high = self._keep(u, high.joined(kept), SAME_PLACE)
+        high = high.where(np.array([row.tobytes() not in climbed for row in high.points], bool))
+        climbed.update(row.tobytes() for row in high.points)
         if len(high.dual):
             high = ascend(problem, u.residual, high.points, precision)
         return ends.points, high

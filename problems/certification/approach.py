@@ -7,8 +7,9 @@ from problems.certification.ascent import Peaks
 from problems.domain import Domain
 from problems.problem import Problem
 
-STEPS, BATCH = 30, 128
+STEPS = 30
 STEP_SIZE = 3.0  # in length scales squared, over the height of |p|
+STILL = 3e-3  # in length scales; so short a step, and then none longer, shows a point has arrived
 MOMENTUM, GROWTH, SHRINKING = 0.7, 1.1, 0.6
 SIEVES = (0.95, 0.99)  # in alphas; a point that is lower after one and two approaches is let go
 
@@ -34,30 +35,35 @@ def can_approach(problem: Problem) -> bool:
 
 def approach(problem: Problem, residual: Array, starts: Array) -> Peaks:
     """Points near the summits above the starts, and p there, for the price of one Newton step."""
-    if not len(starts):
-        return Peaks(starts, np.empty(0))
-    kernel, domain, dual = problem.kernel, problem.domain, problem.kernel.adjoint(residual, starts)
-    height = max(float(np.abs(dual).max()), problem.alpha)
-    slopes, points = kernel._rough_slopes(residual / height), np.empty(starts.shape)
+    return _approach(problem, residual, Peaks(starts, problem.kernel.adjoint(residual, starts)))
+
+
+def _approach(problem: Problem, residual: Array, starts: Peaks) -> Peaks:
+    kernel, domain, scale = problem.kernel, problem.domain, problem.kernel.length_scale
+    slopes = kernel._rough_slopes(residual / np.abs(starts.dual).max(initial=problem.alpha))
     assert slopes
-    signs, squared_scale = problem.signs(dual)[:, None], kernel.length_scale**2
-    for first in range(0, len(starts), BATCH):  # each batch stays in the cache
-        batch = slice(first, first + BATCH)
-        here, sizes = starts[batch], STEP_SIZE * signs[batch]
-        last: Array = np.zeros(here.shape)
-        for _ in range(STEPS):
-            uphill = sizes * slopes(here)
-            overshot = np.vecdot(uphill, last)[:, None] < 0
-            step = uphill * squared_scale + np.where(overshot, 0.0, MOMENTUM) * last
-            there = domain.project(here + step)
-            here, last = there, domain.displacement(here, there)
-            sizes = sizes * np.where(overshot, SHRINKING, GROWTH)
-        points[batch] = here
-    return Peaks(points, kernel.adjoint(residual, points))
+    here, sizes = starts.points, STEP_SIZE * problem.signs(starts.dual)[:, None]
+    ends, last = here.copy(), np.zeros_like(here)
+    moving: Indices = np.arange(len(here))
+    lengths: Array = np.full(len(here), np.inf)
+    for _ in range(STEPS):
+        uphill = sizes * slopes(here)
+        overshot = np.vecdot(uphill, last)[:, None] < 0
+        there = domain.project(here + uphill * scale**2 + np.where(overshot, 0.0, MOMENTUM) * last)
+        here, last = there, domain.displacement(here, there)
+        sizes = sizes * np.where(overshot, SHRINKING, GROWTH)
+        earlier, lengths = lengths, np.sqrt(last**2 @ scale**-2.0)
+        going = (earlier > STILL) | (lengths > earlier)
+        if not going.all():
+            ends[moving[~going]] = here[~going]
+            moving = moving[going]
+            here, last, sizes, lengths = (array[going] for array in (here, last, sizes, lengths))
+    ends[moving] = here
+    return Peaks(ends, kernel.adjoint(residual, ends))
 
 
 def sieved(problem: Problem, residual: Array, approached: Peaks) -> Peaks:
     """Those of the approached points that may lead above alpha, brought closer still."""
     high = approached.where(problem.height(approached.dual) > SIEVES[0] * problem.alpha)
-    closer = approach(problem, residual, high.points)
+    closer = _approach(problem, residual, high)
     return closer.where(problem.height(closer.dual) > SIEVES[1] * problem.alpha)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from problems.arrays import Array, Axes, mesh
+from problems.arrays import Array, Axes, Mask, mesh
 from problems.certification.approach import approach, can_approach, crossed, sieved
 from problems.certification.ascent import ascend
 from problems.certification.branch_and_bound import Supremum
@@ -17,6 +17,12 @@ STARTS_PER_ATOM = 40
 NUDGE, CELL = 1e-6, 0.25  # in length scales
 
 
+def _are_finite(found: Array) -> Mask:
+    """For each point, whether its value, or all of its jet, is finite."""
+    finite: Mask = np.isfinite(found)
+    return finite if finite.ndim == 1 else np.logical_and.reduce(finite, axis=1)
+
+
 class _Patched(Kernel):
     """Steps round single points at which a kernel is not finite, such as a sinc's 0 / 0."""
 
@@ -29,14 +35,14 @@ class _Patched(Kernel):
 
     def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
         found = np.array(self._kernel.exact_adjoint(vector, points, derivatives))
-        broken = ~np.isfinite(found.reshape(len(points), -1)).all(axis=1)
+        broken = ~_are_finite(found)
         if broken.any():
             middle = self.domain.lower + self.domain.width / 2
             inwards = np.copysign(NUDGE * self.length_scale, middle - points[broken])
             found[broken] = self._kernel.exact_adjoint(
                 vector, points[broken] + inwards, derivatives
             )
-            if not (mended := np.isfinite(found.reshape(len(points), -1)).all(axis=1)).all():
+            if not (mended := _are_finite(found)).all():
                 raise InputError(f"{not_finite(points[mended.argmin()])}, nor next to it")
         return found
 

@@ -11,6 +11,26 @@ from problems.kernels.tracing.trace import Formula
 from problems.loss import Curvature
 
 
+def _tails(activations: Array) -> Array:
+    """exp(-|a|): it cannot overflow, and gives both the value and the slope."""
+    tails: Array = np.copysign(activations, -1.0)
+    np.exp(tails, out=tails)
+    return tails
+
+
+def _logistic(activations: Array, tails: Array) -> Array:
+    slopes: Array = np.maximum(tails, activations > 0)
+    slopes /= 1 + tails
+    return slopes
+
+
+def _softplus(activations: Array, tails: Array) -> Array:
+    """It overwrites both arguments."""
+    np.log1p(tails, out=tails)
+    tails += np.maximum(activations, 0, out=activations)
+    return tails
+
+
 class SoftplusNeuron(Kernel):
     """log(1 + exp(inputs @ x)) on m inputs (m, d); the position x is the unit's weights."""
 
@@ -18,20 +38,27 @@ class SoftplusNeuron(Kernel):
         self.inputs = inputs
         self.size = len(inputs)
         self.length_scale = 1 / np.sqrt(np.mean(inputs**2, axis=0))
-        self.squares = (inputs[:, :, None] * inputs[:, None]).reshape(self.size, -1)
+        # Hessians are symmetric: each product of two inputs is held once; `mirror` unfolds them.
+        rows, columns = np.triu_indices(inputs.shape[1])
+        self.products = inputs[:, rows] * inputs[:, columns]
+        mirror = np.empty((inputs.shape[1],) * 2, dtype=np.intp)
+        mirror[rows, columns] = mirror[columns, rows] = np.arange(len(rows))
+        self.mirror = mirror.ravel()
 
     def values(self, points: Array) -> Array:
         activations = points @ self.inputs.T
-        values: Array = np.copysign(activations, -1.0)
-        np.log1p(np.exp(values, out=values), out=values)
-        values += np.maximum(activations, 0, out=activations)
-        return values
+        return _softplus(activations, _tails(activations))
+
+    def values_and_slopes(self, points: Array) -> tuple[Array, Array]:
+        activations = points @ self.inputs.T
+        tails = _tails(activations)
+        slopes = _logistic(activations, tails)
+        return _softplus(activations, tails), slopes
 
     def jets(self, points: Array) -> Array:
-        slopes = self.slopes(points)[:, None]
-        bends = slopes * (1 - slopes)
-        parts = [self.values(points)[:, None], slopes * self.inputs.T, bends * self.squares.T]
-        return np.concatenate(parts, axis=1)
+        values, slopes = (part[:, None] for part in self.values_and_slopes(points))
+        bends = slopes * (1 - slopes) * self.products.T[self.mirror]
+        return np.concatenate([values, slopes * self.inputs.T, bends], axis=1)
 
     @property
     def _traceable(self) -> Formula:
@@ -41,26 +68,27 @@ class SoftplusNeuron(Kernel):
         values: Array = np.logaddexp(0.0, points @ self.inputs.T)
         return values
 
-    def slopes(self, points: Array) -> Array:
-        slopes: Array = 0.5 + 0.5 * np.tanh(0.5 * (points @ self.inputs.T))
-        return slopes
-
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
         return _Tangents(self, points) if derivatives else super().columns(points)
 
     def _along(self, points: Array, owners: Indices, directions: Array) -> Array:
+        activations = points @ self.inputs.T
         slopes: Array = directions @ self.inputs.T
-        slopes *= self.slopes(points)[owners]
+        slopes *= _logistic(activations, _tails(activations))[owners]
         return slopes
 
     def _rough_slopes(self, vector: Array) -> Slopes:
-        halves = np.ascontiguousarray(0.5 * self.inputs.T, dtype=np.float32)
-        weighted = 0.5 * vector[:, None] * self.inputs
-        constant, weighted = weighted.sum(axis=0), weighted.astype(np.float32)
+        negated = np.ascontiguousarray(-self.inputs.T, dtype=np.float32)
+        weighted = (vector[:, None] * self.inputs).astype(np.float32)
 
         def slopes(points: Array) -> Array:
-            activations = points.astype(np.float32) @ halves
-            gradients: Array = constant + np.tanh(activations, out=activations) @ weighted
+            gradients, single = np.empty(points.shape), points.astype(np.float32)
+            with np.errstate(over="ignore", under="ignore"):  # either gives the right limit
+                for batch in self._batches(len(points), 1):
+                    terms = single[batch] @ negated
+                    np.exp(terms, out=terms)  # twice as fast as tanh
+                    terms += 1
+                    gradients[batch] = np.reciprocal(terms, out=terms) @ weighted
             return gradients
 
         return slopes
@@ -74,15 +102,15 @@ class _Tangents:
 
     def __init__(self, kernel: SoftplusNeuron, points: Array) -> None:
         self._kernel = kernel
-        self._values, self._slopes = kernel.values(points), kernel.slopes(points)
+        self._values, self._slopes = kernel.values_and_slopes(points)
 
     def apply(self, weights: Array) -> Array:
         return weights @ self._values
 
     def adjoint(self, vector: Array) -> Array:
-        weighted = self._slopes * vector
-        bends = (weighted * (1 - self._slopes)) @ self._kernel.squares
-        return np.column_stack([self._values @ vector, weighted @ self._kernel.inputs, bends])
+        kernel, weighted = self._kernel, self._slopes * vector
+        bends = ((weighted * (1 - self._slopes)) @ kernel.products)[:, kernel.mirror]
+        return np.column_stack([self._values @ vector, weighted @ kernel.inputs, bends])
 
     def gram(self, curvature: Curvature) -> Gram:
         inputs = self._kernel.inputs

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from scipy.special import expit
 
 import algorithms
 import problems
@@ -12,6 +13,7 @@ from algorithms.parts.whitening import Whitening
 from problems import Domain, Kernel, Measure, Problem, certify
 from problems.certification.approach import approach, crossed
 from problems.certification.ascent import Peaks
+from problems.kernels.neuron import SoftplusNeuron
 
 NETWORK = "network[dimension=10,samples=100]"
 
@@ -42,6 +44,22 @@ def test_a_neurons_slopes_agree_with_the_default_and_with_differences():
     np.testing.assert_allclose(rough, gradients, atol=1e-5 * np.abs(gradients).max())
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [0.0, 1.0, 30.0, 1000.0])
+def test_a_neuron_agrees_with_scipy_however_large_its_activations(size):
+    generator = np.random.default_rng(0)
+    inputs, vector = generator.normal(size=(50, 4)), generator.normal(size=50)
+    kernel, points = SoftplusNeuron(inputs), size * generator.uniform(-1, 1, (6, 4))
+    activations = points @ inputs.T
+    gradients = (expit(activations) * vector) @ inputs
+    bends = expit(activations) * expit(-activations) * vector
+    hessians = np.einsum("nm,mi,mj->nij", bends, inputs, inputs).reshape(6, -1)
+    jets = np.column_stack([np.logaddexp(0, activations) @ vector, gradients, hessians])
+    for found in (kernel.adjoint(vector, points, True), kernel.jets(points) @ vector):
+        np.testing.assert_allclose(found, jets, rtol=1e-12, atol=1e-13)
+    np.testing.assert_allclose(kernel._rough_slopes(vector)(points), gradients, atol=1e-3)
+
+
 def test_crossed_starts_take_their_coordinates_from_the_parents_that_they_name():
     box, generator = Domain([0] * 6, [1] * 6), np.random.default_rng(0)
     atoms = generator.random((4, 6))
@@ -64,6 +82,16 @@ def test_an_approach_ends_just_under_the_summit_that_scipy_finds(scale):
         depth = lambda x, dual=dual: -problem.kernel.values(x[None])[0] @ residual / dual  # noqa: E731
         shares.append(-1 / minimize(depth, point, bounds=[(-1, 1)] * 10).fun)
     assert np.median(shares) > 0.999
+
+
+def test_points_that_start_slowly_are_not_taken_to_have_arrived(monkeypatch):
+    problem, generator = problems.get(NETWORK), np.random.default_rng(0)
+    residual, starts = 1e-4 * generator.normal(size=100), problem.domain.sample(50, generator)
+    early = approach(problem, residual, starts).points
+    monkeypatch.setattr("problems.certification.approach.STILL", -1.0)
+    late = approach(problem, residual, starts).points
+    assert np.median(np.linalg.norm(late - starts, axis=1)) > 0.3
+    assert np.median(np.linalg.norm(late - early, axis=1)) < 1e-3
 
 
 def scattered(problem, seed, count=40):
