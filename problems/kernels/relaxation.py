@@ -10,7 +10,8 @@ from problems.domain import Domain
 class Request(NamedTuple):
     """Lower J for the squared loss, until |p| is within `level` of alpha at each atom.
 
-    `atoms` are rows (weight, *point, sign). They move only if `sliding`.
+    `atoms` are rows (weight, *point, sign). They move only if `sliding`. A `precision` weights each
+    square in the loss, and is then a factor of the `residual` and of the change too.
     """
 
     atoms: Array
@@ -19,6 +20,7 @@ class Request(NamedTuple):
     domain: Domain
     level: float
     sliding: bool
+    precision: Array | None = None
 
 
 class Relaxed(NamedTuple):

@@ -9,6 +9,7 @@ from problems.kernels.base import Columns, DenseColumns, Kernel, Scanner
 from problems.kernels.gram import Gram
 from problems.kernels.prover import Prover
 from problems.kernels.relaxation import Relaxation
+from problems.kernels.whitened_relaxation import WhitenedRelaxation
 from problems.loss import Curvature
 
 
@@ -68,10 +69,9 @@ class Whitened(Kernel):
         return self.kernel.third_derivative_bound(self.pull_back(vector), axes, half_width)
 
     def _relaxer(self) -> Relaxation | None:
-        """The background stands still meanwhile; once it follows, J is lower yet."""
-        if isinstance(self.weights, np.ndarray) or (relax := self.kernel._relaxer()) is None:
+        if isinstance(self.kernel, Whitened) or (relax := self.kernel._relaxer()) is None:
             return None
-        return lambda request: (done := relax(request))._replace(change=self._project(done.change))
+        return WhitenedRelaxation(self.kernel, relax, self.weights, self.basis)
 
     def _prover(self) -> Prover:
         return replace(super()._prover(), slab=self.kernel._prover().slab)

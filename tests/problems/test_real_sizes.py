@@ -20,6 +20,7 @@ from problems.kernels.base import DenseColumns
 from problems.kernels.gaussian import SeparableGaussian
 from problems.kernels.gram import DenseGram, holding
 from problems.kernels.image.kernel import ImageGaussian
+from problems.kernels.whitened import Whitened
 
 
 @given(
@@ -70,6 +71,48 @@ def test_descent_by_clusters_ends_where_dense_newton_steps_do(seed):
     judge = Problem(dense, problem.domain, problem.data, problem.alpha)
     assert result.status == "solved"
     assert certify(judge, result.measure).gap <= 4 * result.tol
+
+
+def whitened_frame(seed, degree, hidden):
+    """The problem, and the same with a dense kernel. A share of the pixels has other weights."""
+    problem, points = signed_frame(seed)
+    generator, image = np.random.default_rng(seed), problem.kernel
+    rows, columns = np.indices(image.shape).reshape(2, -1) / 50
+    terms = [rows**i * columns**j for i in range(degree + 1) for j in range(degree + 1 - i)]
+    weights = np.where(generator.random(2400) < hidden, generator.choice([0, 0.5, 2], 2400), 1.0)
+    kernels = [
+        Whitened(kernel, weights if hidden else None, np.reshape(terms, (-1, 2400)).T)
+        for kernel in (image, SeparableGaussian(image.sensors, 1.5))
+    ]
+    data = kernels[0].whiten(problem.data + 0.3 * sum(terms))
+    return [Problem(kernel, problem.domain, data, problem.alpha) for kernel in kernels], points
+
+
+@given(st.integers(0, 1000), st.integers(-1, 2), st.sampled_from([0, 0.002, 0.3]), st.booleans())
+def test_descent_by_clusters_lowers_the_objective_under_weights_and_a_background(
+    seed, degree, hidden, sliding
+):
+    (problem, judge), points = whitened_frame(seed, degree, hidden)
+    u = Iterate(problem, points, np.random.default_rng(seed).normal(size=60))
+    once = relaxed(u, np.sign(u.weights), 1e-6, sliding)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("problems.kernels.whitened_relaxation.MANY_ATOMS", 0)
+        followed = relaxed(u, np.sign(u.weights), 1e-6, sliding)
+    assert followed.objective - u.rounding <= once.objective < u.objective
+    assert followed.objective == pytest.approx(judge.objective(followed.measure), rel=1e-12)
+
+
+@pytest.mark.parametrize(("degree", "hidden"), [(0, 0), (2, 0), (-1, 0.002), (1, 0.1)])
+def test_masks_and_backgrounds_need_no_factor_of_the_whole_image(degree, hidden, monkeypatch):
+    monkeypatch.setattr("problems.kernels.whitened_relaxation.MANY_ATOMS", 0)
+    (problem, judge), _ = whitened_frame(1, degree, hidden)
+    best = algorithms.solve(problem).measure
+    assert certify(judge, best).gap <= 4 * problem.tolerance
+    start = Iterate(problem, best.points, 0.9 * best.weights)
+    u = relaxed(start, np.sign(best.weights), 1e-9, sliding=True).without_zeros()
+    dual = Iterate(judge, u.points, u.weights).dual
+    assert len(u) > 0.8 * len(best)
+    np.testing.assert_allclose(dual, judge.alpha * np.sign(u.weights), rtol=0, atol=2e-9)
 
 
 def test_a_proof_in_slabs_finds_the_same_supremum(monkeypatch):

@@ -57,8 +57,10 @@ class ImageGaussian(LocalGaussian):
         atoms, before, domain = request.atoms.copy(), self.image(request.residual), request.domain
         after, box = before.copy(), np.array([domain.lower, domain.upper])
         size, budget = 3 if request.sliding else 1, RELAXATION_BUDGET * len(atoms)
+        precision = np.empty((0, 0)) if request.precision is None else self.image(request.precision)
+        spot, alpha, level = (self.sigma, self.bell), request.alpha, request.level
         evaluations = _loops()[1].relax(
-            after, self.sigma, self.bell, request.alpha, box, size, request.level, budget, atoms
+            after, precision, *spot, alpha, box, size, level, budget, atoms
         )
         return Relaxed(atoms, np.subtract(before, after, out=after).ravel(), evaluations)
 

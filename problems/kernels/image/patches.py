@@ -102,10 +102,11 @@ def pair_block(
 
 
 @compiled()
-def _weighted_block(
+def weighted_block(
     factors: Array, corners: Indices, i: int, j: int, weights: Array, block: Array
 ) -> None:
-    side = factors.shape[3]
+    """`pair_block`, with the pixels weighted."""
+    side, block[:] = factors.shape[3], 0.0
     top, left = max(corners[i, 0], corners[j, 0]), max(corners[i, 1], corners[j, 1])
     bottom = min(min(corners[i, 0], corners[j, 0]) + side, weights.shape[0])
     right = min(min(corners[i, 1], corners[j, 1]) + side, weights.shape[1])
@@ -125,6 +126,16 @@ def _weighted_block(
             block[row, 0] += height * p * flat
             block[row, 1] += height * q * flat
             block[row, 2] += height * p * tilted
+
+
+@compiled()
+def is_weighted(weights: Array, top: int, left: int, rows: int, columns: int) -> bool:
+    """Whether a patch has a weight other than 1. Empty `weights` are all 1."""
+    first, others = np.uint64(left), 0
+    for r in range(rows if weights.size else 0):
+        for c in range(np.uint64(columns)):
+            others += weights[np.uint64(top + r), first + c] != 1
+    return others > 0
 
 
 @compiled("matrix f8 const_vector const_matrix const_vector")
@@ -173,11 +184,15 @@ def blocks(
     rows, columns, found = (
         min(len(bell), height),
         min(len(bell), width),
-        np.zeros((len(first), 3, 3)),
+        np.empty((len(first), 3, 3)),
     )
+    weighted = np.empty(len(points), np.bool_)
+    for i in range(len(points)):
+        weighted[i] = is_weighted(weights, corners[i, 0], corners[i, 1], rows, columns)
     for pair in range(len(first)):
-        if weights.size:
-            _weighted_block(factors, corners, first[pair], second[pair], weights, found[pair])
+        i, j = first[pair], second[pair]
+        if weighted[i] and weighted[j]:
+            weighted_block(factors, corners, i, j, weights, found[pair])
         else:
-            pair_block(factors, corners, first[pair], second[pair], rows, columns, found[pair])
+            pair_block(factors, corners, i, j, rows, columns, found[pair])
     return found

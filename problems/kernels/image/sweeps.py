@@ -2,6 +2,7 @@
 
 Spots are rows (weight, x, y, sign). Each sweep visits those next to a change. One that is not at
 rest takes Newton steps together with the spots that overlap it, while all others stand still.
+The `residual` is weighted by the pixels' `precision`, which is empty if they are all 1.
 """
 
 import math
@@ -11,7 +12,14 @@ import numpy as np
 from problems.arrays import EPSILON, TINY, Array, Indices
 from problems.kernels.image.cluster_step import add_bends, propose
 from problems.kernels.image.compiling import compiled
-from problems.kernels.image.patches import add_patch, pair_block, patch_jet, place
+from problems.kernels.image.patches import (
+    add_patch,
+    is_weighted,
+    pair_block,
+    patch_jet,
+    place,
+    weighted_block,
+)
 
 LINK = 4.0  # in sigmas; spots so close belong to one cluster, and cells are so wide
 FELT = 2  # cells, over which a change is felt
@@ -61,6 +69,7 @@ def _look(
 @compiled()
 def _attempt(
     residual: Array,
+    precision: Array,
     sigma: float,
     bell: Array,
     alpha: float,
@@ -101,8 +110,14 @@ def _attempt(
     noise = 0.0
     for r in range(bottom - top):
         line, changes = residual[top + r, left:right], change[r]
-        for c in range(right - left):
-            gain, noise = gain + changes[c] * (line[c] - 0.5 * changes[c]), noise + line[c] ** 2
+        if precision.size:
+            weights = precision[top + r, left:right]
+            for c in range(right - left):
+                gain += changes[c] * (line[c] - 0.5 * weights[c] * changes[c])
+                noise, changes[c] = noise + line[c] ** 2, weights[c] * changes[c]
+        else:
+            for c in range(right - left):
+                gain, noise = gain + changes[c] * (line[c] - 0.5 * changes[c]), noise + line[c] ** 2
     gain += 8 * EPSILON * mass * (alpha + 2 * sigma * math.sqrt(noise))
     for r in range(bottom - top if gain >= 0 else 0):
         line, changes = residual[top + r, left:right], change[r]
@@ -114,6 +129,7 @@ def _attempt(
 @compiled()
 def _descend(
     residual: Array,
+    precision: Array,
     sigma: float,
     bell: Array,
     alpha: float,
@@ -133,6 +149,7 @@ def _descend(
     jets, block, trial = np.empty((count, 7)), np.empty((3, 3)), np.empty((count, 4))
     gram, lower = np.empty((unknowns, unknowns)), np.empty((unknowns, unknowns))
     descent, movable, damping = np.empty(unknowns), np.empty(unknowns, np.bool_), 0.0
+    weighted = np.empty(count, np.bool_)
     for steps in range(MAX_STEPS):
         error = 0.0
         for i in range(count):
@@ -152,8 +169,12 @@ def _descend(
                     jets[i, k],
                     atoms[i, 0] != 0 and not is_held,
                 )
+            weighted[i] = is_weighted(precision, corners[i, 0], corners[i, 1], rows, columns)
             for j in range(i + 1):
-                pair_block(factors, corners, i, j, rows, columns, block)
+                if weighted[i] and weighted[j]:
+                    weighted_block(factors, corners, i, j, precision, block)
+                else:
+                    pair_block(factors, corners, i, j, rows, columns, block)
                 for a in range(size):
                     for b in range(size):
                         gram[size * i + a, size * j + b] = gram[size * j + b, size * i + a] = block[
@@ -173,7 +194,9 @@ def _descend(
                 convex = True
                 continue
             if promise > 0:
-                gain = _attempt(residual, sigma, bell, alpha, atoms, factors, corners, trial)
+                gain = _attempt(
+                    residual, precision, sigma, bell, alpha, atoms, factors, corners, trial
+                )
                 if gain >= 0:
                     damping = damping / DAMPING_FACTOR if gain >= 0.5 * promise else damping
                     break
@@ -188,9 +211,10 @@ def _descend(
     return MAX_STEPS
 
 
-@compiled("matrix f8 const_vector f8 const_matrix i8 f8 i8 matrix")
+@compiled("matrix const_matrix f8 const_vector f8 const_matrix i8 f8 i8 matrix")
 def relax(
     residual: Array,
+    precision: Array,
     sigma: float,
     bell: Array,
     alpha: float,
@@ -245,7 +269,9 @@ def relax(
             for place_in_cluster in range(found):
                 for k in range(4):
                     cluster[place_in_cluster, k] = atoms[members[place_in_cluster], k]
-            steps = _descend(residual, sigma, bell, alpha, box, size, level, cluster[:found])
+            steps = _descend(
+                residual, precision, sigma, bell, alpha, box, size, level, cluster[:found]
+            )
             spent += found * (1 + steps)
             for place_in_cluster in range(found):
                 i = members[place_in_cluster]
