@@ -17,7 +17,7 @@ from algorithms.parts.support import distinct, near_atoms, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
 from problems.arrays import Array, Mask, eigen_each, jet_scaling, mesh, solve_each, split_jets
-from problems.certification.ascent import Peaks, ascend, hold_bounds
+from problems.certification.ascent import Peaks, ascend, hold_bounds, onto_ridges
 from problems.certification.branch_and_bound import NoProof, bound_supremum
 from problems.certification.grid import Grid
 from problems.domain import MAX_GRID_DIMENSION
@@ -26,6 +26,7 @@ NEWTON_STEPS = 5
 MULTISTART_NODES = {1: 600, 2: 100, 3: 22}
 RANDOM_STARTS = 10_000
 FLAT = 0.2  # in alpha over the length scale squared; a lone Gaussian's peak has 0.5
+PLATEAU = 0.05  # likewise
 PROBE_OFFSETS = np.array([-1.0, -0.55, -0.2, 0.2, 0.55, 1.0])  # in length scales
 SAME_SUMMIT = 0.01  # in length scales
 FOLLOWED = 0.99  # in alphas
@@ -123,16 +124,20 @@ class Screened(ABC):
         return peaks
 
     def _beside_flat_atoms(
-        self, u: Iterate, among: Mask | bool, offsets: Array = PROBE_OFFSETS
+        self, u: Iterate, among: Mask | bool, offsets: Array = PROBE_OFFSETS, across: bool = False
     ) -> Array:
-        """Two peaks of |p| can be closer than the grid only if both are flat towards each other."""
+        """Two peaks of |p| can be closer than the grid only if both are flat towards each other.
+
+        The probes lie in the flattest direction, or `across`, in the steepest.
+        """
         problem, scale = self._problem, self._problem.kernel.length_scale
         hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
         bends, bases = eigen_each(hessians * (scale[:, None] * scale))
-        flat = (bends[:, -1] > -FLAT * problem.alpha) & among
+        axis, most = (0, PLATEAU) if across else (-1, FLAT)
+        flat = (bends[:, axis] > -most * problem.alpha) & among
         if not np.count_nonzero(flat):
             return u.points[:0]
-        probes = u.points[flat, None] + offsets[:, None] * (bases[flat, None, :, -1] * scale)
+        probes = u.points[flat, None] + offsets[:, None] * (bases[flat, None, :, axis] * scale)
         return problem.domain.project(probes.reshape(-1, len(scale)))
 
 
@@ -147,9 +152,13 @@ class OnGrid(Screened):
 
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
         problem, spacing = self._problem, self._grid.spacing
-        starts = [u.points, self._beside_flat_atoms(u, self._stirred(u))]
+        starts = [u.points, self._beside_flat_atoms(u, stirred := self._stirred(u))]
         starts.append(rough.points[~near_atoms(u, rough, 0.5 * spacing)])
-        if is_large_and_local(u):  # what was found beside the atoms that are now left alone
+        if is_large_and_local(u):
+            # Among thousands of atoms some lie on a curved ridge, and some on a plateau.
+            starts[1] = onto_ridges(problem, u.residual, starts[1])
+            starts.append(self._beside_flat_atoms(u, stirred, across=True))
+            # What was found beside the atoms that are now left alone.
             high = self._last.where(problem.height(self._last.dual) > FOLLOWED * problem.alpha)
             starts.append(
                 high.points[~near_atoms(u, high, SAME_SUMMIT * problem.kernel.length_scale)]

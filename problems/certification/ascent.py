@@ -55,6 +55,20 @@ def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array
     return steps if basis is None else (basis @ steps[:, :, None])[:, :, 0], gains
 
 
+def onto_ridges(problem: Problem, residual: Array, points: Array) -> Array:
+    """One step in the direction in which |p| bends most.
+
+    Beside a curved ridge, the slope along it misleads a climb past the nearest summit.
+    """
+    scale, jets = problem.kernel.length_scale, problem.kernel.adjoint(residual, points, True)
+    jets = jets * problem.signs(jets[:, 0])[:, None] * jet_scaling(scale)
+    _, gradients, hessians = split_jets(jets, len(scale))
+    bends, bases = eigen_each(hessians)
+    slopes = np.vecdot(gradients, across := bases[:, :, 0])
+    lengths = slopes / np.maximum(-bends[:, 0], np.abs(slopes) / TRUST_RADIUS + TINY)
+    return problem.domain.project(points + lengths[:, None] * across * scale)
+
+
 def ascend(
     problem: Problem, residual: Array, starts: Array, precision: float, enough: float = np.inf
 ) -> Peaks:

@@ -115,6 +115,19 @@ def test_masks_and_backgrounds_need_no_factor_of_the_whole_image(degree, hidden,
     np.testing.assert_allclose(dual, judge.alpha * np.sign(u.weights), rtol=0, atol=2e-9)
 
 
+def test_the_search_finds_a_summit_on_a_curved_ridge():
+    frame = problems.get("smlm[size=1024,emitters=16000]").data.reshape(1024, 1024)
+    image, options = frame[421:501, 533:613] - 0.03939, {"width": 1.39, "background": None}
+    problem = problems.from_arrays("spots", image, alpha=0.5506834726, **options)
+    assert algorithms.solve(problem).status == "solved"
+
+
+def test_the_search_finds_a_second_summit_on_a_plateau():
+    image = problems.get("smlm[size=64,emitters=62,seed=205]").data.reshape(64, 64)
+    problem = problems.from_arrays("spots", image, width=1.39, alpha=0.45)
+    assert algorithms.solve(problem).status == "solved"
+
+
 def test_a_proof_in_slabs_finds_the_same_supremum(monkeypatch):
     problem = problems.get("smlm[size=60,emitters=50]")
     rough = Measure(problem.truth.points[1:], problem.truth.weights[1:])
