@@ -94,7 +94,7 @@ class Changes:
                 break
             if failures > MAX_FAILURES + len(fit) // 2 + len(added):
                 break
-            if len(added) and fit.shape.near(added, candidate[None]).any():
+            if len(added) and len(fit.shape.near(added, candidate[None])):
                 continue
             if len(fit) and fit.setting.widths != "each":
                 candidate = np.append(

@@ -76,16 +76,18 @@ def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     """The best fit after the change. Among many components, only the neighbours are refitted."""
     shape, is_kept = fit.shape, np.ones(len(fit), dtype=bool)
     is_kept[list(removed)] = False
-    kept, gone = fit.components[is_kept], fit.components[~is_kept]
     if is_small(fit):
-        return without_dead(refit(fit.with_components(np.concatenate([kept, added]))))
-    near = shape.near(kept, np.concatenate([gone, added]))
-    before = np.concatenate([kept[near], gone])
-    after = _refitted_nearby(fit, before, np.concatenate([kept[near], added]))
+        changed = np.concatenate([fit.components[is_kept], added])
+        return without_dead(refit(fit.with_components(changed)))
+    gone = fit.components[sorted(removed)]
+    near = shape.near(fit.components, np.concatenate([gone, added]))
+    neighbours, is_kept[near] = fit.components[near[is_kept[near]]], False
+    before = np.concatenate([neighbours, gone])
+    after = _refitted_nearby(fit, before, np.concatenate([neighbours, added]))
     after = after[after[:, : shape.linear].any(axis=1)]
     difference = np.concatenate([after, before])
     difference[len(after) :, : shape.linear] *= -1
-    components = np.concatenate([kept[~near], after])
+    components = np.concatenate([fit.components.compress(is_kept, axis=0), after])
     if fit.data.grid:
         return _patched(fit, components, difference)
     mean = fit.mean + Design(shape, fit.data, difference).predict(difference)
@@ -98,7 +100,11 @@ def refitted(fit: Fit) -> Fit:
 
 def index_of(fit: Fit, component: Array) -> int | None:
     """Where a component is after refits have moved it a little and reordered the list."""
-    if not len(fit):
-        return None
-    distances = fit.shape.separations(fit.components, component[None])[:, 0]
-    return int(distances.argmin()) if distances.min() < 0.25 else None
+    near = fit.shape.near(fit.components, component[None], 0.25)
+    if len(near) > 1:
+        near = near[
+            np.argsort(
+                fit.shape.separations(fit.components[near], component[None])[:, 0], kind="stable"
+            )
+        ]
+    return int(near[0]) if len(near) else None

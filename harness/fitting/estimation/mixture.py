@@ -219,6 +219,13 @@ class Fit:
         rest = np.full(len(self.coefficients), background)
         return np.concatenate([table[:, own].T.ravel(), common, rest])
 
+    @property
+    def owners(self) -> Indices:
+        """The component of each unknown, or -1 for what all share."""
+        own, shared = self.setting.columns
+        common = np.full(len(shared) + len(self.coefficients), -1)
+        return np.append(np.tile(np.arange(len(self)), len(own)), common)
+
     def moved_to(self, unknowns: Array) -> "Fit":
         own, shared = self.setting.columns
         components, count = self.components.copy(), len(self) * len(own)

@@ -18,12 +18,12 @@ from harness.fitting.estimation.damping import (
     STIFFENING,
 )
 from harness.fitting.estimation.mixture import Fit, once_for_each_fit
+from harness.fitting.estimation.sparse_steps import solve_sparse
 from harness.fitting.estimation.spots.design import mended
 from problems.arrays import TINY, Array, Indices, Mask
 
 ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
 GOOD_SHARE = 0.7  # of its promise; a step on an image that gains less is mended
-NEGLIGIBLE = 1e-10  # a correlation that only fills the sparse factor
 TILE = 100  # components whose errors are found together, where there are many
 
 
@@ -35,24 +35,17 @@ def _scaled(matrix: Array, scale: Array, shift: Array | float) -> Array:
     return scaled.T
 
 
-def _solve(matrix: Any, vector: Array, free: Mask, damping: Array | float) -> Array | None:
+def _solve(
+    matrix: Any, vector: Array, free: Mask, damping: Array | float, owners: Indices | None = None
+) -> Array | None:
     """For the free unknowns, with the matrix scaled to a unit diagonal."""
     scale = np.where(free, 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY)), 0.0)
     shift = np.where(free, damping, 1.0)
     if sparse.issparse(matrix):
-        from scipy.sparse.linalg import splu
-
-        scaling = sparse.diags_array(scale)
-        scaled = (scaling @ matrix @ scaling + sparse.diags_array(shift)).tocsc()
-        scaled.data[np.abs(scaled.data) < NEGLIGIBLE] = 0.0
-        scaled.eliminate_zeros()
-        try:
-            factors = splu(
-                scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-            )
-        except RuntimeError:
-            return None
-        return np.asarray(scale * factors.solve(scale * vector))
+        entries = matrix.data * scale.repeat(np.diff(matrix.indptr)) * scale[matrix.indices]
+        scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+        solution = solve_sparse(scaled + sparse.diags_array(shift), scale * vector, owners)
+        return None if solution is None else scale * solution
     scaled = _scaled(matrix, scale, shift)
     _, solution, failed = lapack.dposv(scaled, scale * vector, lower=1, overwrite_a=1)
     return None if failed else np.asarray(scale * solution)
@@ -101,6 +94,7 @@ def refit(
     fit = _with_best_amplitudes(fit) if projects else fit
     lower = fit.packed(np.broadcast_to(shape.lower, fit.components.shape), np.max, -np.inf)
     upper = fit.packed(np.broadcast_to(shape.upper, fit.components.shape), np.min, np.inf)
+    owners = fit.owners if are_spots else None  # along a curve the factor does not fill in
     for _ in range(steps):
         matrix, gradient = fit.normal_equations
         unknowns = fit.packed(fit.components, np.max, fit.coefficients)
@@ -110,7 +104,8 @@ def refit(
         is_damped = limits < np.inf if projects else np.ones(len(free), dtype=bool)
         enough, was_refused = precision * (variance or fit.variance), False
         while True:
-            step = _solve(matrix, gradient, free, np.where(is_damped, damping, 0) + LEAST_DAMPING)
+            dampings = np.where(is_damped, damping, 0) + LEAST_DAMPING
+            step = _solve(matrix, gradient, free, dampings, owners)
             if damping > MOST_DAMPING or (step is not None and step @ gradient < enough):
                 if was_refused or damping <= LEAST_DAMPING:
                     fit.converged = step is not None
@@ -143,7 +138,9 @@ def _inverse(matrix: Array, places: Indices) -> Array:
         factor, failed = lapack.dpotrf(_scaled(matrix, scale, ridge), lower=1, overwrite_a=1)
         if not failed:
             break
-    root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0].T[places] * scale[places, None]
+    first = int(places.min())  # the factor's earlier columns have no part in these blocks
+    root = lapack.dtrtri(factor[first:, first:], lower=1, overwrite_c=1)[0]
+    root = root.T[places - first] * scale[places, None]
     return np.asarray(root @ root.mT)
 
 
@@ -164,15 +161,15 @@ def covariances(fit: Fit) -> Array:
         order = KDTree(fit.components[:, fit.shape.linear : fit.shape.first_width]).indices
         tiles = np.array_split(order, -(-count // TILE))
     for tile in tiles:
-        members, part = tile, matrix
+        part, first, strides = matrix, 0, count * np.arange(len(own))[:, None]
         if sparse.issparse(matrix):
             touched = matrix[tile].indices
-            members = np.append(tile, np.setdiff1d(touched[touched < count], tile))
-            unknowns = np.append(members + count * np.arange(len(own))[:, None], common)
-            part = matrix[unknowns][:, unknowns].toarray()
-        places = np.arange(len(tile))[:, None] + len(members) * np.arange(len(own))
-        joint = len(members) * len(own) + np.arange(len(shared))
-        places = np.hstack([places, np.tile(joint, (len(tile), 1))])
+            others = (np.setdiff1d(touched[touched < count], tile) + strides).ravel()
+            unknowns = np.concatenate([others, (tile + strides).ravel(), common])
+            part, first = matrix[unknowns][:, unknowns].toarray(), len(others)
+        places = np.arange(len(tile))[:, None] + len(tile) * np.arange(len(own))
+        joint = len(tile) * len(own) + np.arange(len(shared))
+        places = first + np.hstack([places, np.tile(joint, (len(tile), 1))])
         columns = np.array(own + shared)
         blocks[np.ix_(tile, columns, columns)] = _inverse(part, places)
     return blocks

@@ -11,11 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from problems.arrays import Array, Mask
+from problems.arrays import Array, Indices, Mask
 from problems.measure import Measure
 from problems.measured.models import Decays, Model, Sinusoids
 
 FALSE_ALARMS = 0.005  # the chance that noise alone passes for a further component
+NEAR = 2.2  # a separation
+MANY_COMPONENTS = 1000  # among more, neighbours are sought in a strip along the first axis
 
 Columns = Sequence[Array] | Array
 
@@ -94,10 +96,16 @@ class Shape(ABC):
         )
         return separations
 
-    def near(self, components: Array, others: Array) -> Mask:
-        """The components that must be refitted when the others change."""
-        near: Mask = np.logical_or.reduce(self.separations(components, others) < 2.2, axis=1)
-        return near
+    def near(self, components: Array, others: Array, separation: float = NEAR) -> Indices:
+        """Which components are so close to any other; by default those that its change upsets."""
+        if len(components) <= MANY_COMPONENTS or not len(others):
+            return (self.separations(components, others) < separation).any(axis=1).nonzero()[0]
+        widest, widths = components[:1].copy(), range(self.first_width, components.shape[1])
+        widest[0, widths] = [components[:, column].max() for column in widths]
+        reach = separation * (self.resolution(widest)[0] + self.resolution(others).max())
+        places, ends = components[:, self.linear], others[:, self.linear]
+        strip = np.flatnonzero((places >= ends.min() - reach) & (places <= ends.max() + reach))
+        return strip[(self.separations(components[strip], others) < separation).any(axis=1)]
 
     def has_neighbours(self, components: Array, separation: float, count: int = 1) -> Mask:
         """Which components have `count` others within that separation."""

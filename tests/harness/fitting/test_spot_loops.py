@@ -10,6 +10,7 @@ from scipy.special import xlogy
 
 import harness
 import problems
+from harness.fitting.estimation import refit, sparse_steps
 from harness.fitting.estimation.bumps import Gaussian
 from harness.fitting.estimation.exchange import exchanged
 from harness.fitting.estimation.mixture import Fit, Setting
@@ -111,6 +112,56 @@ def test_exchanges_judged_on_a_cutout_agree_with_the_whole_image(are_counts, noi
         deviance, chi_square = setting.data.deviances(mean).sum(), setting.data.chi_square(mean)
         assert fit.deviance == pytest.approx(deviance, rel=1e-7, abs=1e-10)
         assert fit.chi_square == pytest.approx(chi_square, rel=1e-7, abs=1e-10)
+
+
+def crowded_fit(widths, seed):
+    generator, grid = np.random.default_rng(seed), (120, 90)
+    places, logs = generator.uniform(0, np.subtract(grid, 1), (200, 2)), np.full(200, 0.26)
+    logs += generator.uniform(-0.3, 0.3, 200) * (widths == "each")
+    spots = np.column_stack([generator.uniform(1, 2, 200), places, logs])
+    y = image_of(grid, spots) + generator.normal(0, 0.05, 10800)
+    return Fit(setting_of(grid, y, np.ones(y.size), widths), spots, np.zeros(3))
+
+
+@pytest.mark.parametrize("widths", ["given", "shared", "each"])
+@pytest.mark.parametrize("iterations", [1, 100])
+def test_steps_by_clusters_equal_dense_ones(widths, iterations, monkeypatch):
+    monkeypatch.setattr(sparse_steps, "MANY_UNKNOWNS", 0)
+    monkeypatch.setattr(sparse_steps, "MAX_ITERATIONS", iterations)
+    if iterations > 1:  # else it must fall back on the whole factor
+        monkeypatch.delattr(sparse_steps, "_solve_directly")
+    fit = crowded_fit(widths, 0)
+    matrix, gradient = fit.normal_equations
+    free, dense = np.random.default_rng(0).random(len(gradient)) > 0.05, matrix.toarray()
+    dense[np.diag_indices_from(dense)] *= 1 + 1e-6
+    expected = np.zeros(len(free))
+    expected[free] = np.linalg.solve(dense[np.ix_(free, free)], gradient[free])
+    miss = refit._solve(matrix, gradient, free, 1e-6, fit.owners) - expected
+    assert miss @ dense @ miss < 1e-9 * (expected @ gradient)
+    assert not miss[~free].any()
+
+
+@pytest.mark.parametrize("widths", ["given", "shared", "each"])
+def test_errors_by_tiles_are_near_those_of_the_whole_inverse(widths):
+    fit = crowded_fit(widths, 1)
+    whole = np.linalg.inv(fit.normal_equations[0].toarray()).diagonal()[:600].reshape(3, 200).T
+    tiled = refit.covariances(fit).diagonal(axis1=1, axis2=2)[:, :3]
+    np.testing.assert_allclose(np.sqrt(tiled), np.sqrt(whole), rtol=0.03)
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.25, 2.2]))
+def test_neighbours_among_many_spots_are_those_of_all_distances(seed, separation):
+    generator, shape = (
+        np.random.default_rng(seed),
+        setting_of((9, 9), np.eye(9).ravel(), np.ones(81), "each").shape,
+    )
+    spots = np.column_stack(
+        [np.ones(1500), generator.uniform(0, 200, (1500, 2)), generator.normal(0, 0.7, 1500)]
+    )
+    others = spots[:3] + generator.normal(0, 0.3, (3, 4))
+    sizes = np.exp(spots[:, 3:]) + np.exp(others[:, 3])
+    is_near = (cdist(spots[:, 1:3], others[:, 1:3]) < separation * sizes).any(axis=1)
+    np.testing.assert_array_equal(shape.near(spots, others, separation), np.flatnonzero(is_near))
 
 
 def test_wide_spots_do_not_stand_in_for_a_sloping_background():

@@ -42,5 +42,5 @@ class Cutout:
     def plus(self, image: Array, spots: Array) -> Array:
         """An image of its own size, with spots added to it."""
         total = image.copy()
-        compiled_modules()[0].add_spots(total, np.ascontiguousarray(spots - self.corner))
+        compiled_modules()[0].add_reaching(total, np.ascontiguousarray(spots), self.corner)
         return total
