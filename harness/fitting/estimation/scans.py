@@ -17,6 +17,7 @@ FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read fro
 BAND_CELLS = 60
 UNCERTAINTY = 1.25  # a level of noise that is itself estimated must not let more of it pass
 MAX_CANDIDATES = 20_000
+BATCH = 500  # bumps whose windows are held at a time
 
 
 class Scan(NamedTuple):
@@ -197,22 +198,30 @@ def hints_of_pairs(fit: Fit, shape: Bump) -> tuple[Array, Array]:
 
     Two bumps fitted as one leave Hermite functions of the second to fourth order.
     """
+    batches = np.array_split(fit.components, 1 + len(fit) // BATCH)
+    precision = fit.data.precision(fit.mean)
+    weighted = precision * (fit.data.y - fit.mean)
+    scores = np.hstack([_bend_scores(fit, shape, part, precision, weighted) for part in batches])
+    squares = np.square(scores).sum(axis=0)
+    if shape.dimension == 1:
+        return squares, np.ones((len(fit), 1))
+    signs = np.sign(fit.components[:, 0])
+    angles = np.arctan2(signs * math.sqrt(2) * scores[2], signs * (scores[0] - scores[1])) / 2
+    return squares, np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _bend_scores(fit: Fit, shape: Bump, bumps: Array, precision: Array, weighted: Array) -> Array:
+    """The z-scores (orders, n) of the `weighted` residual under some of the fit's bumps."""
     from numpy.polynomial.hermite_e import hermevander
 
-    owners, samples = shape.windows(fit.components, fit.data, 4.0)
-    offsets, _ = shape.scaled_offsets(fit.components.T[:, owners], fit.data.places[:, samples])
-    precision = fit.data.precision(fit.mean)[samples]
-    weighted = precision * (fit.data.y - fit.mean)[samples]
+    owners, samples = shape.windows(bumps, fit.data, 4.0)
+    offsets, _ = shape.scaled_offsets(bumps.T[:, owners], fit.data.places[:, samples])
+    precision, weighted = precision[samples], weighted[samples]
     factors = [hermevander(math.sqrt(2) * u, 4).T * np.exp(-0.5 * u * u) for u in offsets]
     orders = [(2,), (3,), (4,)] if len(offsets) == 1 else [(2, 0), (0, 2), (1, 1), (3, 0), (0, 3)]
     scores = []
     for order in orders:
         test = math.prod(factor[k] for factor, k in zip(factors, order))
-        norms = np.bincount(owners, precision * test**2, len(fit)) * fit.variance
-        scores.append(np.bincount(owners, weighted * test, len(fit)) / np.sqrt(norms + TINY))
-    squares = np.square(scores).sum(axis=0)
-    if len(offsets) == 1:
-        return squares, np.ones((len(fit), 1))
-    signs = np.sign(fit.components[:, 0])
-    angles = np.arctan2(signs * math.sqrt(2) * scores[2], signs * (scores[0] - scores[1])) / 2
-    return squares, np.column_stack([np.cos(angles), np.sin(angles)])
+        norms = np.bincount(owners, precision * test**2, len(bumps)) * fit.variance
+        scores.append(np.bincount(owners, weighted * test, len(bumps)) / np.sqrt(norms + TINY))
+    return np.array(scores)

@@ -99,7 +99,7 @@ class Shape(ABC):
     def near(self, components: Array, others: Array, separation: float = NEAR) -> Indices:
         """Which components are so close to any other; by default those that its change upsets."""
         if len(components) <= MANY_COMPONENTS or not len(others):
-            return (self.separations(components, others) < separation).any(axis=1).nonzero()[0]
+            return np.flatnonzero((self.separations(components, others) < separation).any(axis=1))
         widest, widths = components[:1].copy(), range(self.first_width, components.shape[1])
         widest[0, widths] = [components[:, column].max() for column in widths]
         reach = separation * (self.resolution(widest)[0] + self.resolution(others).max())

@@ -53,6 +53,7 @@ class SpotDesign:
         )
         size, (first, second) = 4 if by_width else 3, order[pairs.T]
         blocks[first == second] /= 2
+        places = places.astype(np.int32)  # SciPy keeps the type of the indices
         rows, columns = np.broadcast_arrays(places[first, :size, None], places[second, None, :size])
         half = sparse.csr_array(
             (blocks[:, :size, :size].ravel(), (rows.ravel(), columns.ravel())), shape=(count, count)
