@@ -22,14 +22,16 @@ def lone_spikes(y: Array, noise: Array | None = None) -> Mask:
     """
     from scipy import ndimage
 
-    def ring(distance: int) -> Array:
-        shifted = [
-            np.roll(padded, way * distance, axis) for axis in range(y.ndim) for way in (1, -1)
-        ]
-        return np.array(shifted)[(slice(None), *[slice(2, -2)] * y.ndim)]
+    def neighbours(axis: int, step: int) -> Array:
+        # Past an edge, look the other way: a mirror at the edge would show a sample itself.
+        own = np.arange(size := y.shape[axis])
+        is_inside = (own + step >= 0) & (own + step < size)
+        return y.take(np.where(is_inside, own + step, own - step), axis, mode="clip")
 
-    padded = np.pad(y, 2, mode="reflect")
-    near, far = ring(1), ring(2)
+    near, far = (
+        np.array([neighbours(axis, way * distance) for axis in range(y.ndim) for way in (1, -1)])
+        for distance in (1, 2)
+    )
     rise = y - np.median(near, axis=0)
     scores = rise if noise is None else rise / noise
     if not (scale := MAD_TO_SIGMA * np.median(np.abs(scores))):

@@ -18,6 +18,7 @@ import harness
 import problems
 from harness.fitting.estimation import mixture
 from harness.fitting.estimation.bumps import PEAK_SHAPES
+from harness.fitting.estimation.noise import lone_spikes
 from harness.fitting.estimation.observations import Observations
 from scripts import calibration
 
@@ -248,3 +249,13 @@ def test_the_table_is_a_data_frame_that_plots():
     assert len(table.samples) == 399
     assert table.plot().axes[0].get_ylabel() == "flux (mV)"
     assert len(harness.fit("spots", frame([9, 9, 9]) + noise((48, 48))).plot().axes) == 4
+
+
+@pytest.mark.parametrize("shape", [(60,), (9, 12), (4, 30)])
+def test_a_spike_is_found_wherever_it_stands(shape):
+    clean = np.random.default_rng(0).normal(100, 4, shape)
+    places = list(np.ndindex(shape))
+    for place in places[1:-1] if len(shape) == 1 else places:  # a curve may start high
+        y = clean.copy()
+        y[place] = 20_000
+        assert np.argwhere(lone_spikes(y)).tolist() == [list(place)]
