@@ -72,6 +72,21 @@ def growth() -> Iterator[Figure]:
         )
 
 
+def large_frames() -> Iterator[Figure]:
+    """All of `solve`, refit and errors included, up to the largest frame that it reads."""
+    rungs, costs = [*LADDER.items()][:3], []
+    with tempfile.TemporaryDirectory() as scratch:
+        for size, count in rungs:
+            frame = problems.get(f"smlm[size={size},emitters={count}]").data.reshape(size, size)
+            np.save(f"{scratch}/frame.npy", frame)
+            options = ("--model", "spots", "--strict", "--no-report", "--out", f"{scratch}/{size}")
+            costs.append(command("solve", f"{scratch}/frame.npy", *options))
+    seconds, megabytes = np.transpose(costs)
+    what = f"solve on one frame, from {seconds[0]:.3g} to {seconds[-1]:.3g} s, exponent"
+    yield what, exponent(np.array(rungs, dtype=float)[:, 1], seconds), "<=", 1.1
+    yield "the largest of them, MB of the process", megabytes[-1], "<=", 1024
+
+
 def stack() -> Iterator[Figure]:
     names = (f"smlm[size=64,emitters=80,seed={seed}]" for seed in range(1000))
     frames = np.array([problems.get(name).data.reshape(64, 64) for name in names], dtype=np.float32)
