@@ -80,6 +80,7 @@ class Screened(ABC):
         self._problem, self._tol = problem, tol
         self._last = Peaks(np.empty((0, problem.domain.dimension)), np.empty(0))
         self._next_look = 0.01 * problem.zero_objective
+        self._scale = problem.kernel.length_scale  # on which p varies
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
@@ -130,7 +131,7 @@ class Screened(ABC):
 
         The probes lie in the flattest direction, or `across`, in the steepest.
         """
-        problem, scale = self._problem, self._problem.kernel.length_scale
+        problem, scale = self._problem, self._scale
         hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
         bends, bases = eigen_each(hessians * (scale[:, None] * scale))
         axis, most = (0, PLATEAU) if across else (-1, FLAT)
@@ -151,7 +152,12 @@ class OnGrid(Screened):
         return self._grid.peaks(u.residual, self._problem.alpha if level is None else level, share)
 
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
-        problem, spacing = self._problem, self._grid.spacing
+        problem = self._problem
+        if (refinement := self._grid.refinement_for(u.jets, rough)) > self._grid.refinement:
+            self._grid, self._probed = Grid(problem, refinement), None
+            self._scale = problem.kernel.length_scale / refinement
+            rough = rough.joined(self.scan(u))
+        spacing = self._grid.spacing
         starts = [u.points, self._beside_flat_atoms(u, stirred := self._stirred(u))]
         starts.append(rough.points[~near_atoms(u, rough, 0.5 * spacing)])
         if is_large_and_local(u):

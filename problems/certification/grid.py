@@ -1,22 +1,26 @@
 """The local maxima of |p| on a grid fitted to the kernel's length scale."""
 
 import itertools
+import math
 
 import numpy as np
 
-from problems.arrays import TINY, Array, Indices
+from problems.arrays import TINY, Array, Indices, split_jets
 from problems.certification.ascent import Peaks
 from problems.problem import Problem
 
 _DENSITY = {1: 4, 2: 2, 3: 2}  # nodes to a length scale
 _MIN_NODES = {1: 96, 2: 32, 3: 12}
+_MAX_REFINEMENT = {1: 8, 2: 6, 3: 2}
+MAX_REFINED_NODES = 2**22
+RESOLVED_BEND = 0.2  # of the height of |p|, over a step of the grid; a lone Gaussian's is 0.125
 
 
 class Grid:
     """A tensor grid that resolves the kernel, and the kernel's cache for it."""
 
     def __init__(self, problem: Problem, refinement: int = 1) -> None:
-        self._problem = problem
+        self._problem, self.refinement = problem, refinement
         domain = problem.domain
         counts = (
             np.ceil(_DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale) + 1
@@ -35,6 +39,20 @@ class Grid:
         moves = itertools.product((-1, 0, 1), repeat=domain.dimension)
         diagonals = [self._steps @ move for move in moves if np.count_nonzero(move) > 1]
         self._neighbours = np.array([*self._steps, *-self._steps, *diagonals])
+
+    def refinement_for(self, jets: Array, peaks: Peaks) -> int:
+        """The refinement that resolves a p with these peaks, and these jets at some of them.
+
+        Where many atoms fit the noise, the residual is left with its finest part alone, and p
+        varies on a far shorter scale than the kernel.
+        """
+        problem, dimension = self._problem, len(self.axes)
+        height = problem.height(peaks.dual).max(initial=problem.alpha)
+        bends = np.abs(split_jets(jets, dimension)[2].diagonal(axis1=1, axis2=2)) * self.spacing**2
+        sharpness = math.sqrt(bends.max(initial=0.0) / (RESOLVED_BEND * height))
+        affordable = (MAX_REFINED_NODES / self._framed.size) ** (1 / dimension)
+        wanted = self.refinement * min(affordable, sharpness)
+        return max(1, min(round(wanted), _MAX_REFINEMENT[dimension]))
 
     def peaks(
         self, residual: Array, level: float, share: float = 0.0, ridges: bool = False

@@ -70,13 +70,24 @@ def _highest_approached(problem: Problem, residual: Array, starts: Array) -> Arr
     return highest
 
 
+def _grid_starts(problem: Problem, residual: Array, seeds: Array) -> Array:
+    """From a grid that is finer than that of the searches, however they have refined it."""
+    grid = Grid(problem, refinement=2)
+    peaks = grid.peaks(residual, 0.0, share=0.5, ridges=True)
+    jets = problem.kernel.adjoint(residual, np.vstack([seeds, peaks.points]), derivatives=True)
+    refinement = 1 + grid.refinement_for(jets, peaks)
+    if refinement > grid.refinement:
+        peaks = Grid(problem, refinement).peaks(residual, 0.0, share=0.5, ridges=True)
+    return peaks.points
+
+
 def sample_supremum(
     problem: Problem, residual: Array, seeds: Array, precision: float, obstacle: str
 ) -> Supremum:
     """Climb from more and other starts than the algorithms' searches use."""
     problem = problem.with_parts(kernel=_Patched(problem.kernel))
     if problem.domain.dimension <= MAX_GRID_DIMENSION:
-        starts = Grid(problem, refinement=2).peaks(residual, 0.0, share=0.5, ridges=True).points
+        starts = _grid_starts(problem, residual, seeds)
     else:
         generator = np.random.default_rng(SAMPLING_SEED)
         cloud = problem.domain.sample(SAMPLES, generator)
