@@ -18,9 +18,14 @@ SUMMARY_COLUMNS = [
 ]
 
 
+@pytest.fixture(scope="module")
+def current():
+    return interface()
+
+
 @pytest.mark.parametrize("release", sorted((ROOT / "tests" / "releases").glob("*.json")), ids=str)
-def test_every_released_name_argument_and_flag_is_still_there(release):
-    released, current = json.loads(release.read_text()), interface()
+def test_every_released_name_argument_and_flag_is_still_there(release, current):
+    released = json.loads(release.read_text())
     assert len(released) > 200
     assert not released.keys() - current.keys()
     for name, parameters in released.items():
