@@ -29,6 +29,12 @@ def jet_scaling(factors: Array) -> Array:
     return np.concatenate([[1.0], factors, (factors[:, None] * factors).ravel()])
 
 
+def cell_jets(jets: Array, half_widths: Array) -> Array:
+    """Jets at the centres of cells (n, d), scaled to the cell [-1, 1]^d."""
+    squares = (half_widths[:, :, None] * half_widths[:, None]).reshape(len(jets), -1)
+    return jets * np.column_stack([np.ones(len(jets)), half_widths, squares])
+
+
 def mesh(axes: Axes) -> Array:
     """The nodes (n, d) of a tensor grid, the last axis running fastest."""
     if len(axes) == 1:

@@ -10,13 +10,14 @@ from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
 from problems.arrays import Array, Mask
 from problems.kernels.gram import Gram
+from problems.kernels.roughness import on_kinks
 
 
 class Linearisation(NamedTuple):
     """J_N around u. Each atom's unknowns are its change of weight, and weight times its move.
 
     In these the Gauss-Newton matrix does not depend on the weights. `descent` (n, 1 + d) is
-    the negative gradient, and `free` is None unless some coordinate is held at a bound.
+    the negative gradient, and `free` is None unless a bound or a kink holds some coordinate.
     """
 
     u: Iterate
@@ -29,6 +30,8 @@ class Linearisation(NamedTuple):
         descent = u.jets[:, : 1 + problem.domain.dimension].copy()
         descent[:, 0] -= problem.alpha * signs
         held, free = problem.domain.blocked(u.points, signs[:, None] * descent[:, 1:]), None
+        if (kernel := problem.kernel).kinked:
+            held |= on_kinks(kernel.values, u.points, problem.domain, kernel.length_scale)
         if np.count_nonzero(held):
             descent[:, 1:][held] = 0
             free = np.ones(descent.shape, dtype=bool)

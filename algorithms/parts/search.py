@@ -17,14 +17,16 @@ from algorithms.parts.support import distinct, near_atoms, nearest
 from algorithms.protocol import Unsupported
 from problems import Problem
 from problems.arrays import Array, Mask, eigen_each, jet_scaling, mesh, solve_each, split_jets
-from problems.certification.ascent import Peaks, ascend, hold_bounds, onto_ridges
-from problems.certification.branch_and_bound import NoProof, bound_supremum
+from problems.certification.ascent import Peaks, hold_bounds, onto_ridges
+from problems.certification.branch_and_bound import bound_supremum
 from problems.certification.grid import Grid
+from problems.certification.supremum import NoProof
+from problems.certification.zoom import climb
 from problems.domain import MAX_GRID_DIMENSION
 
 NEWTON_STEPS = 5
 MULTISTART_NODES = {1: 600, 2: 100, 3: 22}
-RANDOM_STARTS = 10_000
+RANDOM_STARTS, CLIMBED_NODES = 10_000, 128
 FLAT = 0.2  # in alpha over the length scale squared; a lone Gaussian's peak has 0.5
 PLATEAU = 0.05  # likewise
 PROBE_OFFSETS = np.array([-1.0, -0.55, -0.2, 0.2, 0.55, 1.0])  # in length scales
@@ -120,7 +122,7 @@ class Screened(ABC):
         """With the last call's maxima, from which Newton's method needs fewer steps."""
 
     def _climb(self, u: Iterate, starts: Array, level: float = np.inf) -> Peaks:
-        peaks = ascend(self._problem, u.residual, starts, precision_for(u, self._tol), level)
+        peaks = climb(self._problem, u.residual, starts, precision_for(u, self._tol), level)
         self._last = peaks
         return peaks
 
@@ -236,7 +238,7 @@ class Multistart:
     """The paper's: five Newton steps from the support and from every node of a grid, batched."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
-        self._problem, domain = problem, problem.domain
+        self._problem, self._tol, domain = problem, tol, problem.domain
         if domain.dimension <= MAX_GRID_DIMENSION:
             resolving = np.ceil(2 * domain.width / problem.kernel.length_scale)
             self._nodes = mesh(
@@ -258,6 +260,11 @@ class Multistart:
             if last or best.height >= level:
                 break
             points = _newton_points(problem, points, jets)
+        if best.height < level and problem.kernel.kinked:  # Newton's method finds no peak on a kink
+            nodes = Peaks(self._nodes, problem.kernel.adjoint(u.residual, self._nodes))
+            high = nodes.points[np.argsort(-problem.height(nodes.dual))[:CLIMBED_NODES]]
+            starts = np.vstack([best.point, u.points, high])
+            best = highest(problem, climb(problem, u.residual, starts, precision_for(u, self._tol)))
         return best
 
 
@@ -272,7 +279,8 @@ class Certified:
         if found := _lazy_among(problem, hints, level):
             return found
         try:
-            supremum = bound_supremum(problem, u.residual, precision, problem.alpha, enough=level)
+            with np.errstate(all="ignore"):
+                supremum = bound_supremum(problem, u.residual, precision, problem.alpha, level)
         except NoProof as obstacle:
             raise Unsupported(f"the certified search needs a proof, but {obstacle}") from obstacle
         return highest(problem, Peaks(supremum.point[None], np.array([supremum.dual])))

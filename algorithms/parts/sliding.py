@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.damped_newton import Model
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.joint_step import JointDescent, suits
@@ -13,13 +14,16 @@ from algorithms.parts.support import nearest
 from problems import Loss
 from problems.arrays import Array, Mask
 from problems.certification.ascent import Peaks
+from problems.certification.zoom import zoom
+from problems.kernels.roughness import on_kinks
 from problems.loss import Curvature
 
 MAX_STEPS = 100
 MANY_UNKNOWNS = 500
 LAGGING = (1e-3, 0.01, 0.1)  # shares of the largest gap; the first to single out few atoms counts
 OVERSHOOT = 0.01  # of the others' gap; laggards that go further only wait for them
-NEIGHBOURHOOD = 4.0  # in length scales
+NEIGHBOURHOOD, KINK_REACH = 4.0, 0.02  # in length scales
+KINK_DAMPING = 0.1  # steps that need so much have met a kink
 
 
 class _OffsetLoss(Loss):
@@ -67,6 +71,26 @@ def _slide_part(u: Iterate, moving: Mask, target: float, worthwhile: float) -> I
     return Iterate(problem, points, weights, prediction=offset + part.prediction)
 
 
+def _onto_kinks(u: Iterate) -> Iterate:
+    """Move atoms to the summits beside them that lie on kinks, if that lowers J."""
+    problem, kernel, scale = u.problem, u.problem.kernel, u.problem.kernel.length_scale
+    summits = zoom(problem, u.residual, u.points, KINK_REACH * scale, 0.0, branching=False)
+    before, after = (
+        on_kinks(kernel.values, points, problem.domain, scale)
+        for points in (u.points, summits.points[: len(u)])
+    )
+    gains = np.abs(u.weights) * (problem.height(summits.dual[: len(u)]) - problem.height(u.dual))
+    arriving = after & ~before
+    first = np.where(arriving.any(axis=1), gains, -np.inf).argmax()
+    for moving in (arriving, arriving & (np.arange(len(u)) == first)[:, None]):
+        if moving.any():
+            points = np.where(moving, summits.points[: len(u)], u.points)
+            moved, _ = coefficient_step(Iterate(problem, points, u.weights), 0.0)
+            if u.rise_to(moved) <= u.rounding:
+                return moved
+    return u
+
+
 def _rough_level(u: Iterate, worthwhile: float) -> float:
     """The error in |p| at which an atom can gain its share of what is worthwhile."""
     squared_norm = u.prediction.dot(u.prediction) / u.weights.dot(u.weights)
@@ -111,8 +135,16 @@ def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tupl
             continue
         elif outcome := model.descend(damping):
             u, decrease, damping = outcome
-        else:
+        elif not u.problem.kernel.kinked:
             break
+        else:
+            decrease, damping = 0.0, np.inf
+        if damping >= KINK_DAMPING and u.problem.kernel.kinked:
+            if (held := _onto_kinks(u)) is not u:
+                u, damping, flat, earlier = held, 0.0, False, None
+                continue
+            if damping > 100 * KINK_DAMPING:
+                break
         if worthwhile and decrease < worthwhile:
             return u, False
         flat, last_gap, whole, earlier = decrease <= u.rounding, gap, True, model

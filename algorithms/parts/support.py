@@ -7,7 +7,7 @@ from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
 from problems import Domain, Problem
 from problems.arrays import Array, Indices, Mask
-from problems.certification.ascent import Peaks
+from problems.certification.ascent import Peaks, highest_apart
 
 DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
 
@@ -46,13 +46,8 @@ def near_atoms(u: Iterate, peaks: Peaks, reach: Array) -> Mask:
 def distinct(problem: Problem, peaks: Peaks, radius: float) -> Peaks:
     """Of peaks within `radius` length scales of each other, the highest."""
     if len(peaks.dual) ** 2 > DENSE_PAIRS and radius:  # many starts end on each summit
-        cells = np.floor(
-            peaks.points / (0.5 * radius / len(peaks.points.T) * problem.kernel.length_scale)
-        )
-        order = np.lexsort([-problem.height(peaks.dual), *cells.T])
-        is_first = np.ones(len(order), dtype=bool)
-        is_first[order[1:]] = np.diff(cells[order], axis=0).any(axis=1)
-        peaks = peaks.where(is_first)
+        cell = 0.5 * radius / problem.domain.dimension * problem.kernel.length_scale
+        peaks = peaks.where(np.sort(highest_apart(peaks.points, problem.height(peaks.dual), cell)))
     pairs = close_pairs(problem.domain, peaks.points, radius, problem.kernel.length_scale)
     return peaks.where(follow(pairs, problem.height(peaks.dual)) == np.arange(len(peaks.dual)))
 

@@ -12,14 +12,11 @@ from algorithms.parts.phases import phase
 from algorithms.parts.support import distinct
 from algorithms.protocol import Step, Unsupported
 from problems import Problem
-from problems.arrays import Array, Mask, mesh, split_jets
+from problems.arrays import Array, Mask, cell_jets, mesh, split_jets
 from problems.certification.ascent import Peaks
-from problems.certification.branch_and_bound import (
-    NoProof,
-    first_cells,
-    first_remainders,
-)
-from problems.certification.taylor_models import cell_jets, height_models
+from problems.certification.branch_and_bound import first_remainders
+from problems.certification.supremum import NoProof, first_cells
+from problems.certification.taylor_models import height_models
 from problems.domain import MAX_GRID_DIMENSION
 
 DEPTH = 36  # halvings that the integer lattice of the vertices allows
@@ -110,6 +107,8 @@ class AdaptiveGrid:
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         if problem.domain.dimension > MAX_GRID_DIMENSION:
             raise Unsupported(f"no partition covers {problem.domain.dimension} dimensions")
+        if problem.kernel.kinked:
+            raise Unsupported("refinement needs a smooth kernel, but this one has kinks")
         partition, u = _Partition(problem), Iterate.zero(problem)
         for calls in count(1):
             u = _solve_on(u, partition.vertices(), 0.25 * tol, FIRST_ACCURACY * (calls == 1))

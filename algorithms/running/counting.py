@@ -9,6 +9,7 @@ from problems.arrays import Array, Axes, Indices
 from problems.kernels.base import Columns, Scanner, Slopes
 from problems.kernels.prover import Prover
 from problems.kernels.relaxation import Relaxation, Relaxed, Request
+from problems.kernels.tracing.trace import Models
 
 
 class CountingKernel(Kernel):
@@ -17,7 +18,7 @@ class CountingKernel(Kernel):
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
         self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
-        self.evaluations = 0
+        self.kinked, self.evaluations = kernel.kinked, 0
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -101,4 +102,9 @@ class CountingKernel(Kernel):
             self.evaluations += len(points)
             return prover.jets(vector, points)
 
-        return replace(prover, grid_jets=grid_jets, jets=jets)
+        def models(vector: Array, centres: Array, half_widths: Array) -> Models:
+            assert prover.models
+            self.evaluations += len(centres)
+            return prover.models(vector, centres, half_widths)
+
+        return replace(prover, grid_jets=grid_jets, jets=jets, models=prover.models and models)

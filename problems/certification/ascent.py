@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import EPSILON, TINY, Array, Mask, eigen_each, jet_scaling, split_jets
+from problems.arrays import EPSILON, TINY, Array, Indices, Mask, eigen_each, jet_scaling, split_jets
 from problems.domain import Domain
 from problems.problem import Problem
 
@@ -21,11 +21,21 @@ class Peaks(NamedTuple):
     points: Array
     dual: Array
 
-    def where(self, kept: Mask) -> "Peaks":
+    def where(self, kept: Mask | Indices) -> "Peaks":
         return Peaks(self.points[kept], self.dual[kept])
 
     def joined(self, other: "Peaks") -> "Peaks":
         return Peaks(*map(np.concatenate, zip(self, other)))
+
+
+def highest_apart(points: Array, heights: Array, cell: Array) -> Indices:
+    """The highest point in each cell of the size `cell` (d,), from the highest down."""
+    cells = np.round(points / cell)
+    order = np.lexsort([-heights, *cells.T])
+    is_first = np.ones(len(order), dtype=bool)
+    is_first[1:] = np.diff(cells[order], axis=0).any(axis=1)
+    kept: Indices = order[is_first]
+    return kept[np.argsort(-heights[kept])]
 
 
 def hold_bounds(domain: Domain, points: Array, gradients: Array, hessians: Array) -> Mask:
@@ -70,7 +80,12 @@ def onto_ridges(problem: Problem, residual: Array, points: Array) -> Array:
 
 
 def ascend(
-    problem: Problem, residual: Array, starts: Array, precision: float, enough: float = np.inf
+    problem: Problem,
+    residual: Array,
+    starts: Array,
+    precision: float,
+    enough: float = np.inf,
+    max_steps: int = MAX_STEPS,
 ) -> Peaks:
     """Climb from each start until its summit is known to `precision`, or one is high `enough`."""
     kernel, domain, alpha = problem.kernel, problem.domain, problem.alpha
@@ -82,7 +97,7 @@ def ascend(
     radii = np.full((len(points), 1), TRUST_RADIUS)
     peaks, heights, climbing = points.copy(), jets[:, 0].copy(), np.arange(len(points))
 
-    for _ in range(MAX_STEPS):
+    for _ in range(max_steps):
         values, gradients, hessians = split_jets(jets, domain.dimension)
         if enough < np.inf and values.max() >= enough:
             break

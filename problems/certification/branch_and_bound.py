@@ -1,13 +1,15 @@
 """Branch and bound for sup |p|, on second-order Taylor models with a bounded remainder."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from problems.arrays import EPSILON, Array, Axes, jet_scaling, mesh
+from problems.certification.piecewise import bound_piecewise
 from problems.certification.summits import Cells, bound_summits, concave_cells
+from problems.certification.supremum import NoProof, Supremum, first_cells, over_budget, sample_of
 from problems.certification.taylor_models import height_models
 from problems.checks import not_finite, require_fits
 from problems.domain import MAX_GRID_DIMENSION
@@ -15,38 +17,14 @@ from problems.kernels.prover import Prover
 from problems.problem import Problem
 
 MAX_CELLS = 2_000_000  # beyond the first grid, and in any one level
-CELLS_PER_LENGTH = 1.5
 CONTRADICTION = 1e-6  # a share of the largest |p| that no rounding explains
 SMALL_LEVEL = 600  # below this many cells, a level costs its overhead: split finer
 FINEST_UNBOUNDED = 2.0**-10  # of a first cell; one so small that has no bound holds a singularity
 TIGHTENING = 0.8  # bounds that are made anew, and exceed this share of the old, are not worth it
 
 
-class NoProof(Exception):
-    """A premise of the proof fails; the message says which."""
-
-
-@dataclass(frozen=True)
-class Supremum:
-    """The highest point found, p there, and a bound on the height everywhere.
-
-    `obstacle` is empty if the bound is proved, and else says why it is not.
-    """
-
-    point: Array
-    dual: float
-    bound: float
-    obstacle: str
-    cells: int
-
-
-def first_cells(problem: Problem) -> tuple[list[Array], Array]:
-    """The centres, axis by axis, and the half-widths of cells fitted to the kernel."""
-    domain = problem.domain
-    counts = np.maximum(np.ceil(CELLS_PER_LENGTH * domain.width / problem.kernel.length_scale), 8)
-    require_fits(f"a partition into {counts.prod():.0f} cells", 2 * counts.prod())
-    half = domain.width / (2 * counts)
-    return [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)], half
+class Unbounded(NoProof):
+    """The third derivative has no bound on a tiny cell."""
 
 
 def first_remainders(prover: Prover, residual: Array, axes: Axes, half: Array) -> Array:
@@ -54,7 +32,7 @@ def first_remainders(prover: Prover, residual: Array, axes: Axes, half: Array) -
     count = math.prod(map(len, axes))
     require_fits(f"a partition into {count} cells", 8 * count)
     if prover.max_cells and count > prover.max_cells:
-        raise NoProof(_over_budget(prover))
+        raise NoProof(over_budget(prover))
     third = prover.grid_bounds(residual, axes, half)
     if third is None:
         raise NoProof(prover.obstacle)
@@ -68,10 +46,6 @@ def first_remainders(prover: Prover, residual: Array, axes: Axes, half: Array) -
     return remainders
 
 
-def _over_budget(prover: Prover) -> str:
-    return f"a proof would take over the {prover.max_cells:,.0f} cells that its budget allows"
-
-
 def bound_supremum(
     problem: Problem, residual: Array, precision: float, floor: float = 0.0, enough: float = np.inf
 ) -> Supremum:
@@ -82,14 +56,27 @@ def bound_supremum(
     """
     if problem.domain.dimension > MAX_GRID_DIMENSION:
         raise NoProof(f"no partition covers {problem.domain.dimension} dimensions")
-    prover, (axes, half) = problem.kernel._prover(), first_cells(problem)
+    prover = problem.kernel._prover()
+    if not (prover.models and problem.kernel.kinked):
+        try:
+            return _bound_smooth(problem, prover, residual, precision, floor, enough)
+        except Unbounded:
+            if not prover.models:
+                raise
+    return bound_piecewise(problem, prover, residual, precision, floor, enough)
+
+
+def _bound_smooth(
+    problem: Problem, prover: Prover, residual: Array, precision: float, floor: float, enough: float
+) -> Supremum:
+    axes, half = first_cells(problem)
     count = math.prod(map(len, axes))
     slabs = np.array_split(axes[0], min(-(-count // (prover.slab or count)), len(axes[0])))
     parts, highest = list[Supremum](), -np.inf
     for slab in slabs:
         level = max(floor, highest)
         if prover.max_cells and sum(part.cells for part in parts) > prover.max_cells:
-            raise NoProof(_over_budget(prover))
+            raise NoProof(over_budget(prover))
         parts.append(
             _bound_on(problem, prover, residual, [slab, *axes[1:]], half, precision, level, enough)
         )
@@ -99,7 +86,8 @@ def bound_supremum(
     obstacle = parts[-1].obstacle or ("" if len(parts) == len(slabs) else "a point is high enough")
     top = max(parts, key=lambda part: part.dual if problem.nonnegative else abs(part.dual))
     bound, cells = max(part.bound for part in parts), sum(part.cells for part in parts)
-    return Supremum(top.point, top.dual, bound, obstacle, cells)
+    seen = [centres for part in parts for centres in part.seen]
+    return replace(top, bound=bound, obstacle=obstacle, cells=cells, seen=seen)
 
 
 def _require_under(heights: Array, ceilings: Array | float, centres: Array) -> None:
@@ -121,7 +109,7 @@ def _bound_on(
     enough: float,
 ) -> Supremum:
     """On the cells round the nodes of one grid."""
-    kernel, domain, dimension = problem.kernel, problem.domain, problem.domain.dimension
+    dimension, seen = problem.domain.dimension, list[Array]()
     remainders = first_remainders(prover, residual, axes, half)
     centres, jets = mesh(axes), prover.grid_jets(residual, axes)
     ceilings: Array | float = np.inf  # what each cell's parent allowed
@@ -131,6 +119,7 @@ def _bound_on(
 
     while True:
         jets = jets * jet_scaling(half)
+        seen.append(sample_of(centres))
         # First-order reasoning settles most cells, at a fraction of the cost of the models.
         heights = problem.height(jets[:, 0])
         crude = heights + np.abs(jets[:, 1:]).sum(axis=1)
@@ -152,7 +141,7 @@ def _bound_on(
             remainders[loose] = np.minimum(anew, remainders[loose])
         if shrink < FINEST_UNBOUNDED and remainders.max() == np.inf:
             place = np.round(centres[remainders.argmax()], 6).tolist()
-            raise NoProof(f"the kernel's third derivative has no bound near {place}")
+            raise Unbounded(f"the kernel's third derivative has no bound near {place}")
         upper, reached = upper + remainders, reached - remainders
         top = reached.argmax()
         if reached[top] > best:
@@ -172,14 +161,10 @@ def _bound_on(
         count = np.count_nonzero(undecided)
         parts = next((k for k in (8, 4) if count * k**dimension <= SMALL_LEVEL), 2)
         if not count or best >= enough or count * parts**dimension > min(limit - cells, MAX_CELLS):
-            point = domain.project(point[None])
-            dual = float(kernel.exact_adjoint(residual, point)[0])
-            if not np.isfinite(dual):
-                raise NoProof(not_finite(point[0]))
             obstacle = f"the proof was not finished after {cells:,} cells" if count else ""
             if count and prover.max_cells and count * parts**dimension > limit - cells:
-                obstacle = _over_budget(prover)
-            return Supremum(point[0], dual, float(max(bound, best)), obstacle, cells)
+                obstacle = over_budget(prover)
+            return Supremum.at(problem, residual, point, max(bound, best), obstacle, cells, seen)
 
         half, shrink = half / parts, shrink / parts
         offsets = mesh([np.arange(1.0 - parts, parts, 2)] * dimension) * half

@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 
 from problems.arrays import Array
-from problems.certification.branch_and_bound import NoProof, Supremum, bound_supremum
+from problems.certification.agreement import disagreement
+from problems.certification.branch_and_bound import bound_supremum
 from problems.certification.gaps import Gaps
 from problems.certification.sampling import SAMPLED_STARTS, sample_supremum
+from problems.certification.supremum import NoProof, Supremum
 from problems.checks import InputError, not_finite, require_positive
 from problems.kernels.tracing.numbers import Untraceable
 from problems.measure import Measure
@@ -46,14 +48,16 @@ def supremum(
     with np.errstate(all="ignore"):  # what is not finite is looked for, and named
         try:
             found = bound_supremum(problem, residual, precision, floor)
-        except NoProof as obstacle:
-            return sample_supremum(problem, residual, support, precision, str(obstacle))
+            points = np.vstack([found.point, support, *found.seen])
+            obstacle = found.obstacle or disagreement(problem, residual, points, precision)
+        except NoProof as reason:
+            return sample_supremum(problem, residual, support, precision, str(reason))
         except Untraceable as refusal:  # for this batch of points, though not for the first
             return sample_supremum(problem, residual, support, precision, f"the kernel {refusal}")
-        if not found.obstacle:
+        if not obstacle:
             return found
         seeds = np.vstack([support, found.point])
-        return sample_supremum(problem, residual, seeds, precision, found.obstacle)
+        return sample_supremum(problem, residual, seeds, precision, obstacle)
 
 
 def _checked_gaps(problem: Problem, measure: Measure, points: Array) -> Gaps:

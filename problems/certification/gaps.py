@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from problems.arrays import EPSILON, Array
+from problems.arrays import EPSILON, TINY, Array
 from problems.loss import conjugate_of
 from problems.measure import Measure
 from problems.problem import Problem
 
 PROBED_ENTRIES, PROBED_ATOMS = 2**20, 8
+NOISE_COST = 8  # values of the kernel for each estimate of their noise
 ROUNDINGS = 2  # that reach each entry of the residual, in machine epsilons
 
 
@@ -46,8 +47,15 @@ class Gaps:
         # Atoms that cancel leave more rounding than their sum shows.
         sizes = np.maximum(np.abs(self._prediction), np.abs(weights[heaviest]) @ columns)
         nudged = problem.loss.gradient(self._prediction + 1e-6 * sizes, problem.data)
-        errors = 1e6 * np.abs(nudged + self.residual) + np.abs(self.residual)
-        return ROUNDINGS * EPSILON * float(np.linalg.norm(columns * errors, axis=1).max())
+        response = 1e6 * np.abs(nudged + self.residual)
+        # The kernel's own values may be far noisier, as the sine of a large phase is.
+        noisiest = heaviest[: max(count // NOISE_COST, 1)] if count < PROBED_ATOMS else heaviest
+        noise = problem.kernel._noise(points[noisiest])
+        shares = np.linalg.norm(weights[noisiest, None] * noise, axis=0) / (sizes + TINY)
+        errors = np.maximum(EPSILON, np.minimum(shares, 1.0)) * response
+        errors = columns * (errors + EPSILON * np.abs(self.residual))
+        direct = np.linalg.norm(noise * self.residual, axis=1).max()
+        return ROUNDINGS * float(max(np.linalg.norm(errors, axis=1).max(), direct))
 
     def _phi(self, height: float) -> float:
         return self.mass_bound * max(height - self._problem.alpha, 0.0) + self._slack

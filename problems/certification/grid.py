@@ -12,6 +12,7 @@ from problems.problem import Problem
 _DENSITY = {1: 4, 2: 2, 3: 2}  # nodes to a length scale
 _MIN_NODES = {1: 96, 2: 32, 3: 12}
 _MAX_REFINEMENT = {1: 8, 2: 6, 3: 2}
+_KINKED_REFINEMENT = {1: 8, 2: 2, 3: 1}  # where no bend shows how fine p is
 MAX_REFINED_NODES = 2**22
 RESOLVED_BEND = 0.2  # of the height of |p|, over a step of the grid; a lone Gaussian's is 0.125
 
@@ -51,6 +52,8 @@ class Grid:
         bends = np.abs(split_jets(jets, dimension)[2].diagonal(axis1=1, axis2=2)) * self.spacing**2
         sharpness = math.sqrt(bends.max(initial=0.0) / (RESOLVED_BEND * height))
         affordable = (MAX_REFINED_NODES / self._framed.size) ** (1 / dimension)
+        if problem.kernel.kinked:
+            sharpness = _KINKED_REFINEMENT[dimension] / self.refinement
         wanted = self.refinement * min(affordable, sharpness)
         return max(1, min(round(wanted), _MAX_REFINEMENT[dimension]))
 

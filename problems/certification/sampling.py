@@ -4,17 +4,21 @@ import numpy as np
 
 from problems.arrays import Array, Axes, Mask, mesh
 from problems.certification.approach import approach, can_approach, crossed, sieved
-from problems.certification.ascent import ascend
-from problems.certification.branch_and_bound import Supremum
+from problems.certification.ascent import Peaks, ascend, highest_apart
 from problems.certification.grid import Grid
+from problems.certification.ridges import follow_ridges
+from problems.certification.supremum import Supremum
+from problems.certification.zoom import REACH, zoom
 from problems.checks import InputError, not_finite
 from problems.domain import MAX_GRID_DIMENSION
 from problems.kernels.base import Kernel, Scanner, Slopes
+from problems.kernels.roughness import roughest
 from problems.problem import Problem
 
 SAMPLES, SAMPLED_STARTS, SAMPLING_SEED = 16384, 512, 20250805
 STARTS_PER_ATOM = 40
-NUDGE, CELL = 1e-6, 0.25  # in length scales
+ZOOMED = 32  # summits, in many dimensions
+NUDGE, NEAR, CELL = 1e-6, 1e-3, 0.25  # in length scales
 
 
 def _are_finite(found: Array) -> Mask:
@@ -29,6 +33,7 @@ class _Patched(Kernel):
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
         self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
+        self.kinked = kernel.kinked
 
     def values(self, points: Array) -> Array:
         return self._kernel.values(points)
@@ -64,10 +69,8 @@ class _Patched(Kernel):
 def _highest_approached(problem: Problem, residual: Array, starts: Array) -> Array:
     """The highest end in each small cell, since most starts lead to a few summits."""
     peaks = sieved(problem, residual, approach(problem, residual, starts))
-    points = peaks.points[np.argsort(-problem.height(peaks.dual))]
-    cells = np.round(points / (CELL * problem.kernel.length_scale))
-    highest: Array = points[np.unique(cells, axis=0, return_index=True)[1]]
-    return highest
+    cell = CELL * problem.kernel.length_scale
+    return peaks.where(highest_apart(peaks.points, problem.height(peaks.dual), cell)).points
 
 
 def _grid_starts(problem: Problem, residual: Array, seeds: Array) -> Array:
@@ -97,7 +100,24 @@ def sample_supremum(
             count = min(STARTS_PER_ATOM * len(seeds), SAMPLES)
             varied, _ = crossed(problem.domain, seeds, count, generator)
             starts = np.vstack([starts, _highest_approached(problem, residual, varied)])
-    peaks = ascend(problem, residual, np.vstack([starts, seeds]), precision)
-    heights = problem.height(peaks.dual)
-    top = heights.argmax()
-    return Supremum(peaks.points[top], float(peaks.dual[top]), float(heights[top]), obstacle, 0)
+    starts = np.vstack([starts, seeds])
+    summits = ascend(problem, residual, starts, precision).points
+
+    # The last word is that of the values, since derivatives miss a kink and may be wrong.
+    scale = problem.kernel.length_scale
+    if problem.domain.dimension <= MAX_GRID_DIMENSION:
+        peaks = zoom(problem, residual, np.vstack([summits, starts]), REACH * scale, precision)
+    else:
+        peaks = Peaks(summits, problem.kernel.adjoint(residual, summits))
+        highest = highest_apart(peaks.points, problem.height(peaks.dual), NEAR * scale)[:ZOOMED]
+        peaks = zoom(problem, residual, summits[highest], NEAR * scale, precision)
+    bound = float(problem.height(peaks.dual).max())
+    if problem.kernel.kinked:
+        peaks, bound = follow_ridges(problem, residual, peaks, precision)
+        rough = roughest(problem.kernel._values_in_batches, problem.domain, scale)
+        if rough and rough.jump:  # a peak between two jumps can be too narrow for any search
+            bound += rough.jump * float(np.abs(residual).max())
+            place = np.round(rough.point, 6).tolist()
+            obstacle += f"; sampling cannot close the gap, as the values jump near {place}"
+    top = problem.height(peaks.dual).argmax()
+    return Supremum(peaks.points[top], float(peaks.dual[top]), bound, obstacle, 0)

@@ -45,9 +45,3 @@ def height_models(problem: Problem, jets: Array) -> tuple[Array, Array, Array]:
     if not problem.nonnegative:  # p may also change its sign within the cell
         upper = np.maximum(upper, np.abs(jets[:, 1:]).sum(axis=1) - signed[:, 0])
     return upper, moves, reached
-
-
-def cell_jets(jets: Array, half_widths: Array) -> Array:
-    """Jets at the centres of cells (n, d), scaled to the cell [-1, 1]^d."""
-    squares = (half_widths[:, :, None] * half_widths[:, None]).reshape(len(jets), -1)
-    return jets * np.column_stack([np.ones(len(jets)), half_widths, squares])

@@ -12,10 +12,12 @@ import numpy as np
 from problems.arrays import Array, Axes, Indices, mesh
 from problems.checks import MAX_ENTRIES, InputError, require_double, single_precision
 from problems.domain import MAX_GRID_DIMENSION, Domain
+from problems.kernels.conduct import Copying, require_pointwise, shares_arrays
 from problems.kernels.differences import estimate_length_scale, is_staircase, numerical_jets
 from problems.kernels.gram import DenseGram, Gram
 from problems.kernels.prover import Prover
 from problems.kernels.relaxation import Relaxation
+from problems.kernels.roughness import roughest, rounding_noise
 from problems.kernels.tracing.numbers import Untraceable
 from problems.kernels.tracing.trace import Formula, Trace, trace_of
 from problems.loss import Curvature
@@ -67,12 +69,14 @@ class Kernel(ABC):
 
     `length_scale` (d,) is the distance over which the kernel changes, such as a Gaussian's sigma.
     It sets grids and step limits, and is estimated unless the kernel sets it. Derivatives and their
-    bounds come from tracing `values`, unless they are written too.
+    bounds come from tracing `values`, unless they are written too. `kinked` says that the values or
+    their slopes jump somewhere, and is found out unless the kernel sets it.
     """
 
     size: int
     length_scale: Array
     domain: Domain
+    kinked: bool = False
     _tracing: Trace | str = "the kernel gives no third-derivative bound"  # or why there is none
     _traces_jets = False
 
@@ -185,6 +189,7 @@ class Kernel(ABC):
         is_new = not hasattr(self, "domain")
         generator = np.random.default_rng(0)
         probes = probe_points(kernel)[:1] if is_sized else domain.sample(67, generator)
+        kernel._keep_arrays_apart(probes[:2], "values")
         values = np.asarray(kernel.values(probes))
         if values.ndim != 2 or len(values) != len(probes):
             raise InputError(
@@ -201,15 +206,45 @@ class Kernel(ABC):
             if not hasattr(self, "length_scale"):
                 kernel.length_scale = estimate_length_scale(kernel.values, probes, domain)
         kernel.length_scale = np.minimum(kernel.length_scale, domain.width)
+        if _overrides(kernel, "jets") and kernel.size <= BATCH_ENTRIES // 16:
+            kernel._keep_arrays_apart(probes[:1], "jets")
         if is_new:
+            require_pointwise(kernel.values, probe_points(kernel, at_least=2), kernel._noise)
             _require_precise(kernel)
         kernel._find_trace()
+        kernel.kinked = kernel.kinked or kernel._has_kinks()
         return kernel
+
+    def _keep_arrays_apart(self, points: Array, method: str) -> None:
+        if isinstance(vars(self).get(method), Copying):  # bound to the kernel that was copied
+            delattr(self, method)
+        if shares_arrays(getattr(self, method), points):
+            setattr(self, method, Copying(getattr(self, method)))
+
+    def _has_kinks(self) -> bool:
+        if _overrides(self, "third_derivative_bound"):
+            return False
+        if isinstance(trace := self._tracing, Trace) and (trace.branches or trace.is_bounded):
+            return trace.branches
+        with np.errstate(all="ignore"):
+            return roughest(self._values_in_batches, self.domain, self.length_scale) is not None
+
+    def _noise(self, points: Array) -> Array:
+        """The standard deviation (n, m) of the values' rounding errors."""
+        # A kink between the nodes would pass for noise, but hardly at two scales.
+        shares = (1e-8, 3e-8) if self.kinked else (1e-5,)
+        with np.errstate(all="ignore"):
+            estimates = [
+                rounding_noise(self.values, points, self.domain, share * self.length_scale)
+                for share in shares
+            ]
+        least: Array = np.min(estimates, axis=0)
+        return least
 
     @property
     def _traceable(self) -> Formula:
         """`values`, in the form that is traced."""
-        return self.values
+        return self.values.function if isinstance(self.values, Copying) else self.values
 
     def _traced(self, operation: Callable[..., Array], *arguments: Array) -> Array | None:
         """None where the trace fails, as at the tip of a root: differences still give a slope."""
@@ -224,9 +259,7 @@ class Kernel(ABC):
         needs_bound &= not _overrides(self, "third_derivative_bound")
         if needs_bound or not _overrides(self, "jets"):
             probes = probe_points(self, at_least=3)
-            self._tracing = trace_of(
-                self._traceable, probes, self.values(probes), self.length_scale
-            )
+            self._tracing = trace_of(self._traceable, probes, self.values(probes), self.domain)
             self._traces_jets = (
                 isinstance(self._tracing, Trace) and self._tracing.operations <= LONG_TRACE
             )
@@ -278,7 +311,10 @@ class FunctionKernel(Kernel):
         self._function = function
 
     def values(self, points: Array) -> Array:
-        return np.asarray(self._function(points))
+        return Copying(self._function)(points)
+
+    def _keep_arrays_apart(self, points: Array, method: str) -> None:
+        pass
 
     @property
     def _traceable(self) -> Formula:

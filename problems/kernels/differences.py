@@ -46,7 +46,11 @@ def estimate_length_scale(values: Callable[[Array], Array], probes: Array, domai
     steps = 1e-6 * domain.width
     probes = np.minimum(probes, domain.upper - 2 * steps)
     base = values(probes)
-    changes = [np.linalg.norm(values(probes + s) - base, axis=1).max() for s in np.diag(steps)]
+    changes = []
+    for step in np.diag(steps):
+        near, far = values(probes + step), values(probes + 2 * step)
+        first, second = np.linalg.norm([near - base, far - near], axis=2)
+        changes.append(np.where(first > 10 * second, second, first).max())  # a jump is no slope
     size = float(np.linalg.norm(base, axis=1).max()) or 1.0
     scale: Array = steps * size / np.maximum(np.sqrt(2) * np.array(changes), 1e-6 * size)
     return scale

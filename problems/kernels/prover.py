@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Array, Axes, mesh
-from problems.kernels.tracing.trace import Trace
+from problems.kernels.tracing.trace import Models, Trace
 
 TRACED_WORK = 4e9  # numbers that a traced proof may compute, which takes about ten seconds
 MOST_CELLS = 8e6
@@ -23,7 +23,8 @@ class Prover:
 
     Without `bounds`, a cell inherits its parent's. With them, an infinite bound only asks for
     smaller cells. `max_cells` is what the kernel can afford, if not the usual, and `obstacle`
-    says why `grid_bounds` gives None, if it does.
+    says why `grid_bounds` gives None, if it does. `models` need no third derivative, and serve
+    where there is none.
     """
 
     grid_jets: Callable[[Array, Axes], Array]
@@ -33,6 +34,7 @@ class Prover:
     max_cells: float | None = None
     obstacle: str = "the kernel gives no third-derivative bound"
     slab: int | None = None  # first cells at a time, if a part of a grid costs only its share
+    models: Callable[[Array, Array, Array], Models] | None = None
 
     @classmethod
     def of(cls, trace: Trace) -> "Prover":
@@ -42,6 +44,7 @@ class Prover:
             trace.adjoint,
             trace.bounds,
             min(TRACED_WORK / trace.work, MOST_CELLS),
+            models=trace.models,
         )
 
     def by_hulls(self) -> "Prover":

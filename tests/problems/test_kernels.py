@@ -7,7 +7,7 @@ import problems
 from harness.experiments.conformance import PROBLEM_CHECKS
 from problems import Domain, Problem, PseudoHuberLoss
 from problems.arrays import mesh
-from problems.certification.branch_and_bound import first_cells
+from problems.certification.supremum import first_cells
 from problems.kernels.gaussian import bell_envelopes
 
 NAMED = [

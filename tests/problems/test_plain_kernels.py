@@ -43,14 +43,49 @@ def in_place(x):
 
 
 def through_a_view(x):
-    values = bell(x)
-    half = values[:, :20]
-    half *= 2
+    values = bell(x) / 2
+    left, right = values[:, :20], values.T[20:]
+    left *= 2
+    right += right
     return values
 
 
+def through_a_doubtful_view(x):
+    values = bell(x)
+    values.T.ravel()[:1] *= 1
+    return values
+
+
+def picked(x):
+    values, near = np.zeros((len(x), len(T))), np.abs(x - T) < 0.9
+    values[near] = bell(x)[near]
+    return values
+
+
+def into_a_kept_array(x, kept={}):  # noqa: B006
+    return np.exp(-((x - T) ** 2) / 0.01, out=kept.setdefault(len(x), np.tile(T, (len(x), 1))))
+
+
+def shifts_its_argument(x):
+    x -= 0.25
+    return bell(x + 0.25)
+
+
+def changes_a_constant(x):
+    gain = np.full(len(T), 10.0)
+    scaled = (x - T) * gain
+    gain[:] = 1
+    return np.exp(-(scaled**2)) * gain
+
+
+class Instrument:
+    def __call__(self, x):
+        self.offsets = np.asarray(x) - T
+        return np.exp(-(self.offsets**2) / 0.01)
+
+
 def problem_of(function):
-    return Problem(function, [(0, 1)], function(SOURCES).sum(axis=0), 0.05)
+    return Problem(function, [(0, 1)], function(SOURCES.copy()).sum(axis=0), 0.05)
 
 
 @pytest.mark.parametrize("name", ["lorentzian", "chirp", "damped", "astigmatic"])
@@ -70,6 +105,12 @@ def test_the_examples_are_proved_and_no_grid_contradicts_it(name):
         lambda x: converted(x),
         filled,
         in_place,
+        through_a_view,
+        shifts_its_argument,
+        changes_a_constant,
+        Instrument(),
+        lambda x: np.where(x > -T - 1, bell(x), 0),
+        lambda x: special.voigt_profile(x - T, 0.005**0.5, 0) * (0.01 * np.pi) ** 0.5,
         lambda x: np.array([bell(point[0]) for point in x]),
         lambda x: np.exp(-(np.abs(x - T) ** 2) / 0.01),
         lambda x: np.exp(-((np.linalg.norm((x - T)[..., None], axis=2) / 0.1) ** 2)),
@@ -89,14 +130,13 @@ def test_a_pole_that_only_large_cells_suggest_is_no_obstacle():
 @pytest.mark.parametrize(
     ("function", "reason"),
     [
-        (lambda x: np.exp(-(np.abs((x - T) / 0.1) ** 3)), "uses abs, which is not smooth"),
-        (lambda x: np.maximum(1 - 25 * (x - T) ** 2, 0) ** 4, "uses maximum, which is not smooth"),
-        (lambda x: np.where(x > -T - 1, bell(x), 0), "as for where, which is not smooth"),
-        (lambda x: special.j0(30 * (x - T)), "uses j0"),
-        (lambda x: np.array([math.exp(p) * bell(p) for p in x[:, 0]]), "as float and math do"),
-        (lambda x: np.sqrt(x + 0.0) * bell(x), "no bound near [0.0]"),
-        (lambda x: bell(x) * (1 + ((x - 0.513) ** 2) ** 1.25), "no bound near [0.51"),
-        (through_a_view, "other values"),
+        (lambda x: special.jv(0.5, 2 + 30 * (x + T)), "order is not a fixed integer"),
+        (lambda x: special.gamma(2 + x * T) * bell(x), "uses gamma"),
+        (picked, "picks entries by their values"),
+        (into_a_kept_array, "keeps between calls"),
+        (through_a_doubtful_view, "may or may not share its memory"),
+        (lambda x: np.array([math.exp(p) * bell(p) for p in x[:, 0]]), "as float, math and if do"),
+        (lambda x: np.sin(30 * (x - T + 0.001)) / (30 * (x - T + 0.001)), "no bound near"),
     ],
 )
 def test_what_cannot_be_proved_is_sampled_with_the_reason(function, reason):
@@ -108,9 +148,9 @@ def test_what_cannot_be_proved_is_sampled_with_the_reason(function, reason):
 
 
 def test_a_function_that_balks_only_at_some_batches_is_sampled():
-    problem = problem_of(lambda x: bell(x if len(x) > 15 else np.maximum(x, -1)))
+    problem = problem_of(lambda x: bell(x if len(x) > 15 else x % 2))
     result = algorithms.solve(problem, tol=1e-7)
-    assert (result.status, "maximum" in result.certificate.note) == ("solved", True)
+    assert (result.status, "remainder" in result.certificate.note) == ("solved", True)
 
 
 @pytest.mark.parametrize("work", [1e3, 5e4])

@@ -14,7 +14,7 @@ import problems
 from algorithms import Step
 from problems import InputError, Kernel, Loss, Measure, Problem, SquaredLoss, certify
 from problems.arrays import mesh
-from problems.certification.branch_and_bound import first_cells
+from problems.certification.supremum import first_cells
 from problems.kernels.gaussian import SeparableGaussian, SquareGaussian
 from problems.kernels.local import LocalGaussian
 

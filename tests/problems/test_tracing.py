@@ -40,6 +40,15 @@ UNARY = {
     "erfc": lambda a: special.erfc(a) + special.ndtr(a),
     "expit": lambda a: special.expit(3 * a),
     "softplus": lambda a: np.logaddexp(0, 3 * a),
+    "bessel j": lambda a: special.j0(4 * a) + special.j1(a) + special.jv(np.arange(-2, 4), 3 * a),
+    "bessel y": lambda a: (
+        special.y0(2 + np.sin(a)) + special.yn(2, 3 + a * a) + special.y1(2 + a**2)
+    ),
+    "bessel i": lambda a: special.iv(2, np.sin(a)) + np.i0(np.cos(a)) + special.i1e(1 + a * a),
+    "bessel k": lambda a: special.k0(2 + np.sin(a)) + special.kve(2, 2 + a * a),
+    "hankel": lambda a: (special.hankel1(1, 2 + a * a) * special.hankel2(0, 3 + np.sin(a))).imag,
+    "voigt": lambda a: special.voigt_profile(9 * a, 0.5 + 0.2 * np.sin(a), 0.3 + 0.1 * T),
+    "faddeeva": lambda a: special.wofz(20 * a + 1j * (0.2 + a * a)).imag,
     "matmul": lambda a: a @ MIXING,
     "left matmul": lambda a: (MIXING @ a.T).T + np.dot(a, MIXING),
     "einsum": lambda a: np.einsum("ni,ij,j->nj", a, MIXING, T),

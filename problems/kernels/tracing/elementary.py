@@ -185,10 +185,14 @@ def power(exponent: Any) -> Elementary:
     def over(low: Array, high: Array) -> tuple[Range, Three]:
         first, last = low**p, high**p
         least, most = np.minimum(first, last), np.maximum(first, last)
+        if not (near := nearest(low, high)).all():  # a turn or a pole is in the range
+            at_zero = np.where(near == 0, near**p, least)
+            changes_sign = (at_zero == np.inf) & (low < 0) & (p % 2 == 1)
+            least = np.where(changes_sign, -np.inf, np.minimum(least, at_zero))
+            most = np.maximum(most, at_zero)
         if is_polynomial:
-            far, turn = farthest(low, high), np.clip(0.0, low, high) ** p
-            bounds = lowered(far, 1), lowered(far, 2), lowered(far, 3)
-            return (np.minimum(least, turn), most), bounds
+            far = farthest(low, high)
+            return (least, most), (lowered(far, 1), lowered(far, 2), lowered(far, 3))
         size = farthest(least, most)
         return (least, most), (abs(p) * size, abs(factors[1]) * size, abs(factors[2]) * size)
 

@@ -87,16 +87,24 @@ def as_complex(number: Number) -> Complex:
     return number if type(number) is Complex else Complex(number, 0.0, shape_of(number))
 
 
-def constant(value: Any) -> Number:
+def ends(x: Real) -> tuple[Any, Any]:
+    """The least and the largest values, which differ only over a cell."""
+    return (x.heads[0], x.heads[-1]) if isinstance(x, Series) else (x, x)
+
+
+def constant(value: Any, copy: bool = True) -> Number:
+    """A copy by default, as results may hold on to it while the function changes its array."""
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, np.ndarray) and type(value) is not np.ndarray:
         raise Untraceable(f"computes with a {type(value).__name__}, and not a plain array")
     array = np.asarray(value)
     if array.dtype.kind == "c":
-        real, imag = (constant(part) if part.any() else 0.0 for part in (array.real, array.imag))
+        real, imag = (
+            constant(part, copy) if part.any() else 0.0 for part in (array.real, array.imag)
+        )
         return Complex(real, imag, array.shape)
-    return array.astype(float, copy=False) if array.ndim else float(array)
+    return array.astype(float, copy=copy) if array.ndim else float(array)
 
 
 def broadcast(part: Real, shape: Shape) -> Real:
@@ -149,15 +157,12 @@ def exp(z: Number) -> Number:
 
 def angle(y: Real, x: Real, jumps: bool = True) -> Real:
     """arctan2, measured from the middle of each cell. Unless it `jumps`, any branch will do."""
-    (y_low, y_high), (x_low, x_high) = (
-        (part.heads[0], part.heads[-1]) if isinstance(part, Series) else (part, part)
-        for part in (y, x)
-    )
+    (y_low, y_high), (x_low, x_high) = ends(y), ends(x)
     up, along = 0.5 * (y_low + y_high), 0.5 * (x_low + x_high)
-    turn = compose(elementary.ARCTAN, (y * along - x * up) / (x * along + y * up))
-    if jumps:
-        turn = turn * np.where((x_low < 0) & (y_low < 0) & (y_high >= 0), np.nan, 1.0)
-    return turn + np.arctan2(up, along)
+    ahead = x * along + y * up
+    turn = compose(elementary.ARCTAN, (y * along - x * up) / ahead)
+    unbounded = (ends(ahead)[0] <= 0) | (jumps & (x_low < 0) & (y_low < 0) & (y_high >= 0))
+    return turn * np.where(unbounded, np.nan, 1.0) + np.arctan2(up, along)
 
 
 def log(z: Number, jumps: bool = True) -> Number:

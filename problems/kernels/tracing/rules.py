@@ -7,7 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from problems.kernels.tracing import branches, special_functions
 from problems.kernels.tracing import elementary as real
+from problems.kernels.tracing.branches import exceeds
 from problems.kernels.tracing.elementary import Elementary
 from problems.kernels.tracing.numbers import (
     Complex,
@@ -21,15 +23,9 @@ from problems.kernels.tracing.numbers import (
     power,
 )
 from problems.kernels.tracing.series import Series
+from problems.kernels.tracing.special_functions import bessel
 
 Rule = Callable[..., Number]
-
-NOT_SMOOTH = {
-    *("absolute", "fabs", "sign", "maximum", "minimum", "fmax", "fmin", "max", "min", "amax"),
-    *("amin", "clip", "where", "heaviside", "floor", "ceil", "rint", "round", "trunc", "sort"),
-    *("remainder", "fmod", "floor_divide", "copysign", "interp", "piecewise", "select", "median"),
-}
-COMPARISONS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
 
 
 def _arithmetic(operation: Rule) -> Rule:
@@ -65,6 +61,30 @@ def _logaddexp(a: Number, b: Number) -> Number:
     return compose(real.SOFTPLUS, other - base) + base
 
 
+def _scaled_i(order: Number, x: Number) -> Number:
+    return bessel("i", order, x) * exp(-branches.absolute(x))
+
+
+def _scaled_k(order: Number, x: Number) -> Number:
+    return bessel("k", order, x) * exp(x)
+
+
+# Their results are truth values.
+COMPARISONS: dict[str, Rule] = {
+    "greater": exceeds,
+    "greater_equal": partial(exceeds, or_equals=True),
+    "less": lambda a, b: exceeds(b, a),
+    "less_equal": lambda a, b: exceeds(b, a, or_equals=True),
+    "equal": branches.equals,
+    "not_equal": lambda a, b: 1.0 - branches.equals(a, b),
+}
+# For truth values alone.
+LOGIC: dict[str, Rule] = {
+    **dict.fromkeys(("logical_and", "bitwise_and", "multiply"), operator.mul),
+    **dict.fromkeys(("logical_or", "bitwise_or", "add"), lambda a, b: 1.0 - (1.0 - a) * (1.0 - b)),
+    **dict.fromkeys(("logical_xor", "bitwise_xor"), lambda a, b: (a - b) * (a - b)),
+    **dict.fromkeys(("logical_not", "invert"), lambda a: 1.0 - a),
+}
 RULES: dict[str, Rule] = {
     "add": _arithmetic(operator.add),
     "subtract": _arithmetic(operator.sub),
@@ -105,6 +125,22 @@ RULES: dict[str, Rule] = {
     "erfc": partial(compose, real.ERFC),
     "ndtr": lambda x: 0.5 * compose(real.ERFC, x * -math.sqrt(0.5)),
     "expit": partial(compose, real.EXPIT),
+    **dict.fromkeys(("maximum", "fmax"), branches.maximum),
+    **dict.fromkeys(("minimum", "fmin"), branches.minimum),
+    "clip": lambda x, low, high: branches.minimum(branches.maximum(x, low), high),
+    "sign": lambda x: exceeds(x, 0.0) - exceeds(0.0, x),
+    "heaviside": lambda x, at_zero: exceeds(x, 0.0) + branches.equals(x, 0.0) * at_zero,
+    **{f"{family}v": partial(bessel, family) for family in "jyik"},
+    **{f"{family}n": partial(bessel, family) for family in "yk"},
+    **{f"{family}{n}": partial(bessel, family, float(n)) for family in "jyik" for n in (0, 1)},
+    "ive": _scaled_i,
+    "kve": _scaled_k,
+    **{f"i{n}e": partial(_scaled_i, float(n)) for n in (0, 1)},
+    **{f"k{n}e": partial(_scaled_k, float(n)) for n in (0, 1)},
+    "hankel1": partial(special_functions.hankel, 1.0),
+    "hankel2": partial(special_functions.hankel, -1.0),
+    "wofz": special_functions.faddeeva,
+    "voigt_profile": special_functions.voigt,
     **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (math.pi / 180)),
     **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / math.pi)),
 }

@@ -22,6 +22,7 @@ from problems.kernels.tracing.terms import (
 
 Bilinear = Callable[[Any, Any], Any]
 FIRST, SECOND, THIRD = (0,), (0, 0), (0, 0, 0)
+DEVIATION = (1, 1, 1)  # of the highest order, so that it multiplies with values alone
 SMALLEST = 5e-324  # added to a divisor, so that an entry that is always zero has no derivatives
 
 
@@ -171,7 +172,9 @@ class Enclosure(Series):
     """For each cell, the range of the values, and bounds on |D^k f(x)[h, ..., h]| for k <= 3.
 
     They hold for every x in the cell, and for any k directions within its half-widths. A bound that
-    is infinite or NaN says that the cell may hold a singularity.
+    is infinite or NaN says that the cell may hold a singularity. If it may hold a kink or a jump,
+    the bounds are those of the smooth branch that the centre is on, continued over the cell, and
+    the `deviation` bounds the distance of the values from that branch.
     """
 
     __slots__ = ()
@@ -184,8 +187,13 @@ class Enclosure(Series):
         return cls((centres - reach, centres + reach), {FIRST: compact(half_width)})
 
     @property
+    def deviation(self) -> Any:
+        return self.terms.get(DEVIATION, 0.0)
+
+    @property
     def leading(self) -> Array:
-        return farthest(*self.heads)
+        size = farthest(*self.heads)
+        return size + self.deviation if DEVIATION in self.terms else size
 
     def __neg__(self) -> Self:
         return type(self)((-self.heads[1], -self.heads[0]), self.terms)
@@ -211,8 +219,12 @@ class Enclosure(Series):
 
     def compose(self, function: Elementary) -> Self:
         inner, (ends, (slope, bend, third)) = self.terms, function.over(*self.heads)
+        reached = self.heads
+        if DEVIATION in inner:
+            reached = reached[0] - self.deviation, reached[1] + self.deviation
+            slope, bend, third = function.over(*reached)[1]
         if function.relative:
-            divisor = nearest(*self.heads) + SMALLEST
+            divisor = nearest(*reached) + SMALLEST
             inner = {key: term / divisor for key, term in inner.items()}
         terms = scaled(inner, slope)
         if FIRST in inner:  # Faa di Bruno's formula
@@ -231,6 +243,6 @@ class Enclosure(Series):
             (0.5 * (low + high), 0.5 * (high - low)) for low, high in (self.heads, other.heads)
         )
         centre = bilinear(middle, other_middle)
-        reach = bilinear(radius, other.leading) + bilinear(np.abs(middle), other_radius)
+        reach = bilinear(radius, farthest(*other.heads)) + bilinear(np.abs(middle), other_radius)
         del terms[()]
         return type(self)((centre - reach, centre + reach), terms)

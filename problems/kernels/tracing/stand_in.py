@@ -1,5 +1,11 @@
-"""NumPy's makers of arrays ask no argument how to do it, so a trace needs stand-ins for them."""
+"""A twin of a function to trace in its place.
 
+The twin has its own copies of the variables that the function could store a traced array in. And
+as NumPy's makers of arrays ask no argument how to do it, it may have a stand-in for `np`.
+"""
+
+import contextlib
+import copy
 import functools
 import types
 from collections.abc import Callable
@@ -7,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.kernels.tracing import numbers
+from problems.kernels.tracing.array_functions import fillable
 from problems.kernels.tracing.traced_array import Traced
 
 
@@ -22,13 +28,13 @@ def _converted(plain: Callable[..., Any], entries: Any, dtype: Any = None, **opt
         return plain(entries, dtype, **options)
     if type(entries) is not Traced:
         entries = np.stack([_converted(np.asarray, entry) for entry in entries])
-    entries = entries[(None,) * (options.get("ndmin", 0) - entries.ndim)]
-    return entries if dtype is None else entries.astype(dtype)
+    if dtype is not None:
+        entries = entries.astype(dtype, copy=False)
+    return entries.moved(functools.partial(plain, **options))
 
 
-def _fillable(plain: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    array = plain(*arguments, **options)
-    return Traced(numbers.constant(array)) if array.dtype in (float, complex) else array
+def _made(plain: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    return fillable(plain(*arguments, **options))
 
 
 class _NumPy:
@@ -36,51 +42,98 @@ class _NumPy:
         staticmethod(functools.partial(_converted, plain))
         for plain in (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
     )
-    zeros, empty, ones, full = (
-        staticmethod(functools.partial(_fillable, plain))
-        for plain in (np.zeros, np.zeros, np.ones, np.full)
+    zeros, empty, ones, full, zeros_like, empty_like, ones_like, full_like = (
+        staticmethod(functools.partial(_made, getattr(np, name + kin)))
+        for kin in ("", "_like")
+        for name in ("zeros", "zeros", "ones", "full")
     )
 
     def __getattr__(self, name: str) -> Any:
         return getattr(np, name)
 
 
-def _rebound(function: Any, seen: dict[int, Any]) -> Any:
-    """A copy of a function, and of those of its file that it calls, with the stand-in for NumPy."""
-    if isinstance(function, types.MethodType):
-        return types.MethodType(_rebound(function.__func__, seen), function.__self__)
-    if isinstance(function, functools.partial):
-        return functools.partial(_rebound(function.func, seen), *function.args, **function.keywords)
-    if not isinstance(function, types.FunctionType):
-        return function
-    if id(function) in seen:
-        return seen[id(function)]
-    names = dict(function.__globals__)
-    cells = tuple(types.CellType(cell.cell_contents) for cell in function.__closure__ or ())
-    twin = types.FunctionType(function.__code__, names, None, function.__defaults__, cells)
-    twin.__kwdefaults__, seen[id(function)] = function.__kwdefaults__, twin
-
-    def swapped(value: Any) -> Any:
-        is_helper = (
-            isinstance(value, types.FunctionType) and value.__globals__ is function.__globals__
-        )
-        return _NumPy() if value is np else _rebound(value, seen) if is_helper else value
-
-    names.update({name: swapped(names[name]) for name in _names(function.__code__) & names.keys()})
-    for cell in cells:
-        cell.cell_contents = swapped(cell.cell_contents)
-    return twin
-
-
-def _names(code: types.CodeType) -> set[str]:
+@functools.lru_cache(maxsize=256)
+def _names(code: types.CodeType) -> frozenset[str]:
     inner = (_names(part) for part in code.co_consts if isinstance(part, types.CodeType))
-    return set(code.co_names).union(*inner)
+    return frozenset(code.co_names).union(*inner)
 
 
-def _call_rebound(function: Callable[[Any], Any], points: Any) -> Any:
-    return _rebound(function, {})(points)  # anew each time, so that it sees what the original sees
+class _Twins:
+    """Copies of a function, and of the functions and objects of its file that it reaches."""
+
+    def __init__(self, numpy: Any) -> None:
+        self._numpy = numpy
+        self._made: dict[int, Any] = {}
+
+    def of_callable(self, function: Any) -> Any:
+        if isinstance(function, types.FunctionType):
+            return self._of_function(function)
+        if isinstance(function, types.MethodType):
+            owner = self._of_object(function.__self__)
+            return types.MethodType(self.of_callable(function.__func__), owner)
+        if isinstance(function, functools.partial):
+            inner = self.of_callable(function.func)
+            return functools.partial(inner, *function.args, **function.keywords)
+        if isinstance(call := type(function).__call__, types.FunctionType):
+            return self.of_callable(types.MethodType(call, function))
+        return function
+
+    def _of_value(self, value: Any, module: str | None) -> Any:
+        if value is np:
+            return self._numpy
+        if id(value) in self._made:
+            return self._made[id(value)]
+        if isinstance(value, dict | list):
+            return self._made.setdefault(id(value), copy.copy(value))
+        if isinstance(value, types.FunctionType):
+            is_helper = value.__globals__.get("__name__") == module
+            return self._of_function(value) if is_helper else value
+        if type(value) is types.SimpleNamespace or type(value).__module__ == module:
+            return self._of_object(value)
+        return value
+
+    def _of_function(self, function: types.FunctionType) -> Any:
+        if id(function) in self._made:
+            return self._made[id(function)]
+        names, module = dict(function.__globals__), function.__globals__.get("__name__")
+        closure = function.__closure__ or ()
+        cells = tuple(self._made.setdefault(id(cell), types.CellType()) for cell in closure)
+        twin = types.FunctionType(function.__code__, names, None, None, cells)
+        self._made[id(function)] = twin
+        vars(twin).update(vars(function))
+        twin.__defaults__ = tuple(self._of_value(x, module) for x in function.__defaults__ or ())
+        twin.__kwdefaults__ = function.__kwdefaults__
+        for name in _names(function.__code__) & names.keys():
+            names[name] = self._of_value(names[name], module)
+        for cell, original in zip(cells, closure):
+            with contextlib.suppress(ValueError):  # a variable that has no value yet
+                cell.cell_contents = self._of_value(original.cell_contents, module)
+        return twin
+
+    def _of_object(self, thing: Any) -> Any:
+        if id(thing) in self._made or isinstance(thing, type) or not hasattr(thing, "__dict__"):
+            return self._made.get(id(thing), thing)
+        # A copy's finaliser would close what the original still needs.
+        twin = self._made[id(thing)] = thing if hasattr(thing, "__del__") else copy.copy(thing)
+        if twin is thing:
+            return thing
+        module, own = type(thing).__module__, vars(twin)
+        own.update({name: self._of_value(value, module) for name, value in own.items()})
+        for base in type(thing).__mro__:
+            for name, member in vars(base).items() if base.__module__ == module else ():
+                if isinstance(member, types.FunctionType) and getattr(type(thing), name) is member:
+                    own.setdefault(name, functools.partial(self._call_method, member, twin))
+        return twin
+
+    def _call_method(self, method: Any, /, *arguments: Any, **options: Any) -> Any:
+        return self._of_function(method)(*arguments, **options)
 
 
-def with_stand_in(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The function as if its `np.array`, `np.zeros` and their kin could hold traced numbers."""
-    return functools.partial(_call_rebound, function)
+def _call_twin(function: Callable[[Any], Any], makes_arrays: bool, points: Any) -> Any:
+    # Anew each time, so that it sees what the original sees.
+    return _Twins(_NumPy() if makes_arrays else np).of_callable(function)(points)
+
+
+def twins(function: Callable[[Any], Any]) -> list[Callable[[Any], Any]]:
+    """One with NumPy itself, and one whose `np.array`, `np.zeros` and their kin can be traced."""
+    return [functools.partial(_call_twin, function, makes) for makes in (False, True)]

@@ -6,41 +6,51 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from problems.kernels.tracing import numbers
+from problems.kernels.tracing import branches, numbers
 from problems.kernels.tracing.numbers import Complex, Number, Untraceable
-from problems.kernels.tracing.rules import COMPARISONS, NOT_SMOOTH, RULES
+from problems.kernels.tracing.rules import COMPARISONS, LOGIC, RULES
 from problems.kernels.tracing.terms import Shape
+from problems.kernels.tracing.views import Aliased, Placing, Unknown, overwritten
 
-_REDUCTIONS: dict[str, Callable[..., Any]] = {"add": np.sum, "multiply": np.prod}
+TRUTH = np.dtype(bool)
+_REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "add": np.sum,
+    "multiply": np.prod,
+    "maximum": np.max,
+    "minimum": np.min,
+}
 _METHODS = {
-    "sum",
-    "mean",
-    "prod",
-    "cumsum",
-    "dot",
-    "squeeze",
-    "swapaxes",
-    "repeat",
-    "take",
-    "ravel",
+    *("sum", "mean", "prod", "cumsum", "dot", "max", "min", "all", "any", "clip"),
+    *("squeeze", "swapaxes", "repeat", "take", "ravel"),
 }
 
 
 def refusal(name: str) -> Untraceable:
-    if name in COMPARISONS:
-        return Untraceable("compares its values, as for where, which is not smooth")
-    reason = "which is not smooth" if name in NOT_SMOOTH else "which cannot be traced"
-    return Untraceable(f"uses {'abs' if name == 'absolute' else name}, {reason}")
+    return Untraceable(f"uses {name}, which cannot be traced")
 
 
-def number_of(operand: Any) -> Number:
+def number_of(operand: Any, copy: bool = True) -> Number:
     if type(operand) is Traced:
         return operand.number
     if type(operand) in (float, int):
         return float(operand)
     if isinstance(operand, list | tuple) and any(type(item) is Traced for item in operand):
         return number_of(np.stack(operand))
-    return numbers.constant(operand)
+    return numbers.constant(operand, copy)
+
+
+def whole_type(*operands: Any) -> np.dtype[Any] | None:
+    """The type that NumPy gives to a mixture of these, unless it is a float or a complex."""
+    typed = (np.asarray(x) if isinstance(x, list | tuple) else x for x in operands)
+    mixed = np.result_type(*[x.dtype if type(x) is Traced else x for x in typed])
+    if mixed not in (bool, int, float, complex):
+        raise refusal(f"numbers of the type {mixed}")
+    return None if mixed.kind in "fc" else mixed
+
+
+def require_fixed_order(*options: Any) -> None:
+    if any(type(option) is str and option.upper() in ("A", "K") for option in options):
+        raise refusal("the order of an array in memory")
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[["Traced", Any], "Traced"]:
@@ -48,29 +58,16 @@ def _operator(name: str, reflected: bool = False) -> Callable[["Traced", Any], "
     return lambda self, other: _call(name, (other, self) if reflected else (self, other), {})
 
 
-class Traced(NDArrayOperatorsMixin):
-    """A number behind NumPy's protocols.
+class Traced(Aliased, NDArrayOperatorsMixin):
+    """A number behind NumPy's protocols."""
 
-    A root remembers its `square`: a distance is not smooth at zero, but its even powers are. The
-    result of abs has only that, and its number is None.
-    """
-
-    __slots__ = ("_number", "_square")
-
-    def __init__(self, number: Number, square: Callable[[], Number] | None = None) -> None:
-        self._number, self._square = number, square
+    __slots__ = ()
 
     __add__, __radd__ = _operator("add"), _operator("add", True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
     __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
     __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
     __pow__ = _operator("power")
-
-    @property
-    def number(self) -> Number:
-        if self._number is None:
-            raise refusal("absolute")
-        return self._number
 
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any
@@ -79,27 +76,19 @@ class Traced(NDArrayOperatorsMixin):
         if method == "reduce" and name in _REDUCTIONS and out is None:
             return _REDUCTIONS[name](*inputs, **{"axis": 0} | options)
         if method == "outer":
-            first, second = (Traced(number_of(operand)) for operand in inputs)
+            first, second = (x if type(x) is Traced else np.asarray(x) for x in inputs)
             inputs = first[(..., *[None] * second.ndim)], second
         elif method != "__call__":
-            raise refusal(name if name in NOT_SMOOTH else f"{name}.{method}")
+            raise refusal(f"{name}.{method}")
         if options and name != "vecdot":
             raise refusal(f"{name} with {', '.join(options)}=")
         result = _call(name, inputs, options)
-        if out is None:
-            return result
-        # In `total += x`, Python then binds the name to the result, even if total was an array.
-        target = out[0] if type(out[0]) is Traced else result
-        target._number = numbers.move(lambda a: np.broadcast_to(a, out[0].shape), result.number)
-        target._square = None
-        return target
+        return result if out is None else written(out[0], result)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
-        from problems.kernels.tracing.array_functions import FUNCTIONS  # which builds on this class
+        from problems.kernels.tracing.array_functions import call  # which builds on this class
 
-        if function not in FUNCTIONS or options.get("out") is not None:
-            raise refusal(function.__name__)
-        return FUNCTIONS[function](*arguments, **options)
+        return call(function, arguments, options)
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
@@ -108,23 +97,26 @@ class Traced(NDArrayOperatorsMixin):
             raise AttributeError(name)
         raise refusal(name)
 
-    def moved(self, placing: Callable[[Any], Any]) -> "Traced":
-        square = self._square
-        return Traced(
-            None if self._number is None else numbers.move(placing, self._number),
-            square and (lambda: numbers.move(placing, square())),
-        )
+    def moved(self, placing: Placing) -> "Traced":
+        """The image under a map that only picks and places entries."""
+        moved = Traced(numbers.move(placing, self.number), None, self.whole)
+        if self._square:
+            square = numbers.move(placing, self._square())
+            moved._square = lambda: square
+        return moved.picked_from(self, placing)
 
     def __getitem__(self, key: Any) -> "Traced":
+        _require_fixed(key)
         return self.moved(lambda array: array[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        def put(target: Any, source: Any) -> Any:
-            changed = np.array(target)
-            changed[key] = source
-            return changed
-
-        self._number, self._square = numbers.gather(put, [self.number, number_of(value)]), None
+        _require_castable(value, self)
+        if type(key) is Traced and key.whole == TRUTH and not np.ndim(value):
+            chosen = key[(..., *[None] * (self.ndim - key.ndim))].number
+            self.write(branches.choose(chosen, number_of(value), self.number))
+        else:
+            _require_fixed(key)
+            self.write(overwritten(self.number, lambda array: array, key, number_of(value)))
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -136,15 +128,13 @@ class Traced(NDArrayOperatorsMixin):
         raise Untraceable("hands its argument to code that needs a plain array")
 
     def __float__(self) -> NoReturn:
-        raise Untraceable("turns its argument into plain numbers, as float and math do")
+        raise Untraceable("turns its argument into plain numbers, as float, math and if do")
 
     __bool__ = __int__ = __complex__ = __index__ = __float__
 
     @property
     def shape(self) -> Shape:
-        return numbers.shape_of(
-            self._square() if self._number is None and self._square else self.number
-        )
+        return numbers.shape_of(self.number)
 
     @property
     def ndim(self) -> int:
@@ -156,7 +146,9 @@ class Traced(NDArrayOperatorsMixin):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(complex if type(self._number) is Complex else float)
+        if self.whole is not None:
+            return self.whole
+        return np.dtype(complex if type(self.number) is Complex else float)
 
     @property
     def T(self) -> "Traced":
@@ -168,35 +160,69 @@ class Traced(NDArrayOperatorsMixin):
 
     @property
     def real(self) -> "Traced":
-        return Traced(numbers.as_complex(self.number).parts()[0])
+        return self._part(0) if type(self.number) is Complex else self
 
     @property
     def imag(self) -> "Traced":
-        return Traced(numbers.as_complex(self.number).parts()[1])
+        return self._part(1)
+
+    def _part(self, index: int) -> "Traced":
+        return Traced(numbers.as_complex(self.number).parts()[index]).picked_from(self, None)
 
     def conj(self) -> "Traced":
-        return Traced(RULES["conjugate"](self.number))
+        return Traced(self.number.conjugate()) if type(self.number) is Complex else self
 
     conjugate = conj
 
-    def copy(self) -> "Traced":
-        return Traced(self._number, self._square)
+    def copy(self, *_: Any, **__: Any) -> "Traced":
+        return Traced(self.number, self._square, self.whole)
 
-    def astype(self, dtype: Any, **_: Any) -> "Traced":
-        if np.dtype(dtype) not in (self.dtype, complex):
-            raise refusal(f"astype({np.dtype(dtype)})")
-        return (
-            Traced(numbers.as_complex(self.number)) if np.dtype(dtype) == complex else self.copy()
-        )
+    __copy__ = __deepcopy__ = copy
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> "Traced":
+        if (wanted := np.dtype(dtype)) == self.dtype:
+            return self.copy() if copy else self
+        if wanted.kind == "c" and wanted.itemsize == 16:
+            return Traced(numbers.as_complex(self.number))
+        if self.whole is None or wanted not in (int, float):
+            raise refusal(f"astype({wanted})")
+        return Traced(self.number, None, whole_type(wanted))
 
     def reshape(self, *shape: Any, **options: Any) -> "Traced":
+        require_fixed_order(*options.values())
         return self.moved(lambda array: array.reshape(*shape, **options))
 
     def transpose(self, *axes: Any) -> "Traced":
         return self.moved(lambda array: array.transpose(*axes))
 
     def flatten(self, order: Any = "C") -> "Traced":
-        return self.moved(lambda array: array.ravel(order))
+        require_fixed_order(order)
+        return self.moved(lambda array: array.flatten(order))
+
+
+def _require_fixed(key: Any) -> None:
+    if type(key) is Traced or (type(key) is tuple and any(type(part) is Traced for part in key)):
+        raise Untraceable("picks entries by their values; write it with where")
+
+
+def _require_castable(source: Any, target: Traced) -> None:
+    if target.whole is not None and whole_type(source, target) != target.whole:
+        raise Untraceable(f"writes other numbers to an array of the type {target.whole}")
+
+
+def written(target: Any, result: Traced) -> Traced:
+    """What a function returns that was given `out=target`."""
+    if type(target) is not Traced:
+        raise Untraceable(
+            "writes to an array that was not made from its argument or by np.zeros and its kin, "
+            "such as one that it keeps between calls"
+        )
+    _require_castable(result, target)
+    if not target.shape:  # `+=` changes an array without axes, but not a scalar
+        target.write(Unknown())
+        return Traced(result.number, None, target.whole).picked_from(target, None)
+    target.write(numbers.move(lambda a: np.broadcast_to(a, target.shape), result.number))
+    return target
 
 
 def root(square: Number) -> Traced:
@@ -206,19 +232,21 @@ def root(square: Number) -> Traced:
 
 def _call(name: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Traced:
     first, last = inputs[0], inputs[-1]
-    if (
-        type(first) is Traced
-        and first._square
-        and (even := _of_root(name, first, last)) is not None
-    ):
+    if name in COMPARISONS:
+        return Traced(COMPARISONS[name](*map(number_of, inputs)), None, TRUTH)
+    for operand in inputs:
+        if type(operand) is Traced and operand.whole is not None:
+            return _of_whole(name, inputs)
+    if type(first) is Traced and first.square and (even := _of_root(name, first, last)) is not None:
         return even
     if name == "sqrt":
-        return root(first.number)
+        return root(number_of(first))
     if name in RULES:
-        return Traced(RULES[name](*[number_of(operand) for operand in inputs]))
-    if name == "absolute":
-        number = first.number
-        return Traced(None, lambda: numbers.as_complex(number).norm())
+        return Traced(RULES[name](*[number_of(operand, name != "matmul") for operand in inputs]))
+    if name in ("absolute", "fabs"):
+        if type(number := number_of(first)) is Complex:
+            return root(numbers.broadcast(number.norm(), number.shape))
+        return Traced(branches.absolute(number), lambda: number * number)
     if name == "hypot":
         x, y = number_of(first), number_of(last)
         return root(x * x + y * y)
@@ -228,9 +256,20 @@ def _call(name: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Traced
     raise refusal(name)
 
 
+def _of_whole(name: str, inputs: tuple[Any, ...]) -> Traced:
+    """An operation with truth values or integers among its operands."""
+    whole, operands = whole_type(*inputs), map(number_of, inputs)
+    if whole is not None and whole == TRUTH:
+        if name in LOGIC:
+            return Traced(LOGIC[name](*operands), None, TRUTH)
+    elif name in RULES and (whole is None or name in ("add", "subtract", "multiply", "divide")):
+        return Traced(RULES[name](*operands), None, None if name == "divide" else whole)
+    raise refusal(f"{name} of truth values or integers")
+
+
 def _of_root(name: str, x: Traced, other: Any) -> Traced | None:
     """An even power of a root, or its multiple that may yet be raised to one."""
-    square = x._square
+    square = x.square
     assert square
     if name == "square" or (name == "multiply" and other is x):
         return Traced(square())
@@ -238,6 +277,5 @@ def _of_root(name: str, x: Traced, other: Any) -> Traced | None:
         return Traced(square() if other == 2 else numbers.power(square(), other / 2))
     if name in ("multiply", "divide") and type(other) is not Traced and np.isrealobj(other):
         rule, factor = RULES[name], numbers.constant(other)
-        number = None if x._number is None else rule(x._number, factor)
-        return Traced(number, lambda: rule(square(), factor * factor))
+        return Traced(rule(x.number, factor), lambda: rule(square(), factor * factor))
     return None

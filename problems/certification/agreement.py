@@ -1,0 +1,50 @@
+"""Whether a proof was about the kernel at all: its values and slopes, against the kernel's own."""
+
+import numpy as np
+
+from problems.arrays import Array
+from problems.problem import Problem
+
+CHECKED_ENTRIES = 2**19  # of `values`; at further points, the kernel's adjoint stands for it
+VALUE_ERROR, SLOPE_ERROR = 1e-12, 1e-7  # as shares of the sum of the sizes of p's terms
+NOISES = 16
+STEPS = (1e-5, 1e-7)  # in length scales; the second is for where the first holds several kinks
+OFFSET = 10  # steps; on a kink itself, a slope may be that of neither side
+
+
+def disagreement(problem: Problem, residual: Array, points: Array, precision: float) -> str:
+    """Why the jets that a proof works with are not those of p at these points, if they are not."""
+    kernel, domain, jets_at = problem.kernel, problem.domain, problem.kernel._prover().jets
+    values = kernel.values(points[: max(CHECKED_ENTRIES // kernel.size, 1)])
+    size = max(float((np.abs(values) @ np.abs(residual)).max()), problem.alpha)
+    noise = NOISES * float(np.linalg.norm(kernel._noise(points[:1]) * residual))
+    noise += 4 * size * float((np.spacing(np.abs(points)) / kernel.length_scale).max())
+
+    own = np.append(values @ residual, kernel.exact_adjoint(residual, points[len(values) :]))
+    errors = np.abs(jets_at(residual, points)[:, 0] - own)
+    if (wrong := errors > precision + VALUE_ERROR * size + noise).any():
+        return _note("values", points[wrong.argmax()])
+
+    inwards = np.copysign(kernel.length_scale, domain.lower + domain.width / 2 - points)
+    directions = inwards * np.random.default_rng(0).uniform(0.3, 1, points.shape)
+    for step in STEPS:
+        nodes = points + (OFFSET + np.arange(-1, 2)[:, None, None]) * step * directions
+        nodes = domain.project(nodes.reshape(-1, domain.dimension))
+        behind, here, ahead = np.split(kernel.exact_adjoint(residual, nodes), 3)
+        gradients = jets_at(residual, np.split(nodes, 3)[1])[:, 1 : 1 + domain.dimension]
+        errors = np.abs(np.vecdot(gradients, directions) - (ahead - behind) / (2 * step))
+        unknown = noise + kernel.kinked * np.abs(ahead + behind - 2 * here)
+        wrong = errors > SLOPE_ERROR * size + unknown / step
+        points, directions = points[wrong], directions[wrong]
+        if not len(points):
+            return ""
+        if not kernel.kinked:
+            break
+    return _note("slopes", points[0])
+
+
+def _note(what: str, point: Array) -> str:
+    return (
+        f"the traced or hand-written {what} disagree with the kernel's own values "
+        f"near {np.round(point, 6).tolist()}"
+    )

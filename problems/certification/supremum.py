@@ -1,0 +1,72 @@
+"""What a search for sup |p| returns, and the cells that a proof starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.arrays import Array
+from problems.checks import not_finite, require_fits
+from problems.kernels.prover import Prover
+from problems.problem import Problem
+
+CELLS_PER_LENGTH = 1.5
+SAMPLED_CELLS = 16  # of each level
+
+
+class NoProof(Exception):
+    """A premise of the proof fails; the message says which."""
+
+
+@dataclass(frozen=True)
+class Supremum:
+    """The highest point found, p there, and a bound on the height everywhere.
+
+    `obstacle` is empty if the bound is proved, and else says why it is not. `seen` holds the
+    centres of some cells of each level.
+    """
+
+    point: Array
+    dual: float
+    bound: float
+    obstacle: str
+    cells: int
+    seen: Sequence[Array] = ()
+
+    @classmethod
+    def at(
+        cls,
+        problem: Problem,
+        residual: Array,
+        point: Array,
+        bound: float,
+        obstacle: str,
+        cells: int,
+        seen: Sequence[Array],
+    ) -> "Supremum":
+        points = problem.domain.project(point[None])
+        dual = float(problem.kernel.exact_adjoint(residual, points)[0])
+        if not np.isfinite(dual):
+            raise NoProof(not_finite(points[0]))
+        return cls(points[0], dual, float(bound), obstacle, int(cells), seen)
+
+
+def sample_of(centres: Array) -> Array:
+    if len(centres) <= SAMPLED_CELLS:
+        return centres
+    golden = np.arange(SAMPLED_CELLS) * 0.618034 % 1  # an even stride would keep to one line
+    sample: Array = centres[(golden * len(centres)).astype(int)]
+    return sample
+
+
+def over_budget(prover: Prover) -> str:
+    return f"a proof would take over the {prover.max_cells:,.0f} cells that its budget allows"
+
+
+def first_cells(problem: Problem) -> tuple[list[Array], Array]:
+    """The centres, axis by axis, and the half-widths of cells fitted to the kernel."""
+    domain = problem.domain
+    counts = np.maximum(np.ceil(CELLS_PER_LENGTH * domain.width / problem.kernel.length_scale), 8)
+    require_fits(f"a partition into {counts.prod():.0f} cells", 2 * counts.prod())
+    half = domain.width / (2 * counts)
+    return [low + h * np.arange(1, 2 * n, 2) for low, h, n in zip(domain.lower, half, counts)], half

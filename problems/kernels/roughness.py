@@ -1,0 +1,90 @@
+"""What a kernel's values show at the finest scales: their rounding, their kinks and their jumps."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.arrays import Array, Mask
+from problems.domain import MAX_GRID_DIMENSION, Domain
+
+KINK_STEP = 1e-7  # in length scales; over it, a smooth kernel is a straight line
+FAINTEST_KINK = 1e-5  # a jump in the slope, as a share of the largest value over the length scale
+STEEPEST_KINK = 100  # likewise; what rises faster over a step is a jump
+LONGEST_LINE = 1025
+NOISE_OFFSET = 300  # spacings
+# Uneven, since even steps can round alike.
+_NOISE_NODES = np.array([0.0, 37, 101, 149, 223, 293, 331, 419])
+_PAST_A_CUBIC = np.linalg.qr(np.vander(_NOISE_NODES / 419, 4), "complete")[0][:, 4:].T
+
+
+class Roughness(NamedTuple):
+    """A point on a kink, and if it is on a jump, at least the jump's size."""
+
+    point: Array
+    jump: float
+
+
+def rounding_noise(
+    values: Callable[[Array], Array], points: Array, domain: Domain, spacing: Array
+) -> Array:
+    """The standard deviation (n, m) of the values' rounding errors near the points.
+
+    It is what a polynomial leaves of the values at a few nodes, about `spacing` (d,) apart. They
+    lie a little way off, as a point may be on a kink.
+    """
+    middle = domain.lower + domain.width / 2
+    steps = np.copysign(np.maximum(spacing, 64 * np.spacing(np.abs(points))), middle - points)
+    start = np.clip(points + NOISE_OFFSET * steps, domain.lower, domain.upper)
+    # The nodes must be exact, or their own rounding would count.
+    steps = np.copysign(2.0 ** np.ceil(np.log2(np.abs(steps))), steps) / 64
+    unit = np.spacing(np.abs(start) + np.abs(steps) * _NOISE_NODES[-1])
+    nodes = np.round(start / unit) * unit + _NOISE_NODES[:, None, None] * steps
+    sampled = values(domain.project(nodes.reshape(-1, domain.dimension)))
+    sampled = sampled.reshape(len(_NOISE_NODES), -1)
+    rest = _PAST_A_CUBIC @ (sampled - sampled[0])
+    noise: Array = np.sqrt(np.mean(rest * rest, axis=0)).reshape(len(points), -1)
+    return np.nan_to_num(noise, nan=0.0, posinf=0.0)
+
+
+def on_kinks(
+    values: Callable[[Array], Array], points: Array, domain: Domain, length_scale: Array
+) -> Mask:
+    """The coordinates (n, d) across which the slope of the values jumps."""
+    shifts = np.diag(KINK_STEP * length_scale)
+    nodes = points[:, None] + np.arange(-1, 2)[:, None, None, None] * shifts
+    sampled = values(domain.project(nodes.reshape(-1, domain.dimension)))
+    behind, here, ahead = sampled.reshape(3, *points.shape, -1)
+    turn, size = np.abs(ahead + behind - 2 * here).max(axis=2), np.abs(here).max(axis=2)
+    inside = (nodes[0] > domain.floor).all(axis=1) & (nodes[2] < domain.ceiling).all(axis=1)
+    found: Mask = inside & (turn > FAINTEST_KINK * KINK_STEP * size)
+    return found
+
+
+def roughest(
+    values: Callable[[Array], Array], domain: Domain, length_scale: Array
+) -> Roughness | None:
+    """Close in on the largest fourth difference, which off a kink or a jump falls to rounding."""
+    point, size = domain.lower + 0.437 * domain.width, 0.0
+    counts = np.clip(8 * domain.width / length_scale, 17, LONGEST_LINE).astype(int)
+    steps = domain.width / (counts - 1)
+    while (steps > KINK_STEP * length_scale).any():
+        roughness = 0.0
+        for axis in range(min(domain.dimension, MAX_GRID_DIMENSION)):
+            span = steps[axis] * (counts[axis] - 1)
+            start = max(min(point[axis] - span / 2, domain.upper[axis] - span), domain.lower[axis])
+            line = np.tile(point, (counts[axis], 1))
+            line[:, axis] = start + steps[axis] * np.arange(counts[axis])
+            sampled = np.nan_to_num(values(domain.project(line)), nan=0.0, posinf=0.0, neginf=0.0)
+            differences = np.abs(np.diff(sampled, 4, axis=0)).max(axis=1)
+            point, size = line[differences.argmax() + 2], max(size, np.abs(sampled).max())
+            roughness = max(roughness, differences.max())
+        if roughness <= FAINTEST_KINK * size * (steps / length_scale).max():
+            return None
+        steps, counts = steps / 4, np.full(domain.dimension, 17)
+    noise = rounding_noise(values, point[None], domain, 4 * steps).max()
+    # Rounding the nodes moves the values too.
+    noise += size * (np.spacing(np.abs(point)) / length_scale).max()
+    if roughness <= 64 * noise:
+        return None
+    return Roughness(point, roughness if roughness > STEEPEST_KINK * KINK_STEP * size else 0.0)
