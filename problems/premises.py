@@ -1,4 +1,4 @@
-"""What every gap assumes of a loss: that it is finite, convex and nowhere negative.
+"""What every gap assumes of a loss: that it is finite, smooth, convex and nowhere negative.
 
 The gap Phi bounds the optimal mass by J(u) / alpha, which holds only if F >= 0 at the optimum. So
 it is the least value of F that counts, and not its value at hand.
@@ -16,6 +16,8 @@ from problems.loss import Loss, SquaredLoss, conjugate_of
 DESCENT_STEPS = 300
 ROUNDING = 256 * EPSILON  # of the loss's values, as a share of the largest in sight
 TANGENT_ERROR = 1e-6  # so that a gradient by finite differences passes
+FAINTEST_KINK = 1e-4  # a jump in the gradient, as a share of its largest entry
+BISECTIONS = 44
 
 
 def negative_loss(value: float) -> InputError:
@@ -50,6 +52,7 @@ def require_sound_loss(loss: Loss, data: Array, prediction: Array, floor: float)
         _require_convex(
             loss, data, [np.maximum(y, floor) for y in (0.5 * prediction, *path)], scale
         )
+        _require_smooth(loss, data, prediction, np.maximum(2.3 * data - 1.3 * prediction, floor))
         _require_conjugate(loss, data, prediction, scale)
         least = _least_value(loss, data, [np.maximum(data, floor), prediction], floor, scale)
     if least < -ROUNDING * scale:
@@ -67,6 +70,28 @@ def _require_convex(loss: Loss, data: Array, path: list[Array], scale: float) ->
                     "the loss lies under one of its tangents, so it is not convex or its gradient "
                     "is wrong; no gap bounds the error of such a loss"
                 )
+
+
+def _require_smooth(loss: Loss, data: Array, start: Array, end: Array) -> None:
+    """Close in on the largest change of the gradient, which falls to nothing unless it jumps."""
+    behind, ahead, way = loss.gradient(start, data), loss.gradient(end, data), end - start
+    size = max(np.abs(behind).max(), np.abs(ahead).max())
+    for _ in range(BISECTIONS):
+        if not FAINTEST_KINK * size < np.abs(ahead - behind).max() < np.inf:
+            return
+        slope = loss.gradient(middle := (start + end) / 2, data)
+        if (slope - behind) @ way > (ahead - slope) @ way:
+            end, ahead = middle, slope
+        else:
+            start, behind = middle, slope
+    jumps = np.abs(ahead - behind)
+    if jumps.max() > max(FAINTEST_KINK * size, 2 * loss.lipschitz * np.linalg.norm(end - start)):
+        entry = jumps.argmax()
+        raise InputError(
+            f"the loss has a kink: entry {entry} of its gradient jumps by {jumps[entry]:.3g} where "
+            f"that of the prediction is {end[entry]:.6g}, and then no gap closes; round the kink "
+            "off, as PseudoHuberLoss does for absolute errors"
+        )
 
 
 def _require_conjugate(loss: Loss, data: Array, prediction: Array, scale: float) -> None:

@@ -42,7 +42,7 @@ class _Magnitudes:
         if self._gram is None or not problem.loss.quadratic:
             self._gram = self._columns.gram(problem.loss.hessian(self.prediction, problem.data))
             diagonal = self._gram.diagonal()
-            largest = float(np.maximum.reduce(diagonal))
+            largest = float(np.maximum.reduce(diagonal, initial=0.0))
             self._ridge = 4 * EPSILON * (diagonal + EPSILON * largest) + TINY
             self.noise = 0.25 * EPSILON * math.sqrt(largest * self.prediction.dot(self.prediction))
         subset = None if np.count_nonzero(free) == len(free) else free

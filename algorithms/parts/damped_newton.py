@@ -18,6 +18,7 @@ MAX_MOVE = 0.8  # in length scales
 GOOD_SHARE = 0.3  # a step that gains this share of its model's promise needs no correction
 CONTRACTION = 0.3  # of the gap in a step, at which an old factor is good for another
 MIN_DAMPING, DAMPING_FACTOR = 0.1, 4.0
+LOSS_DAMPING = 1e-3  # of the Gauss-Newton diagonal, for each unit of damping
 NEGATIVE_BEND = 0.3  # the share of a bend of the wrong sign that the convex model keeps
 
 
@@ -95,7 +96,9 @@ class Model:
                 stiffness = np.diag(damping / problem.kernel.length_scale**2)
                 bends = bends + self._levels[:, :, None] * stiffness
             blocks[:, 1:, 1:] = bends / np.abs(u.weights)[:, None, None]
-            proposal = self._propose(gram.plus_blocks(blocks), ridge, room)
+            # Another loss leaves its own model too, so all that moves K u is damped.
+            stiff = ridge if problem.loss.quadratic else ridge + LOSS_DAMPING * damping * diagonal
+            proposal = self._propose(gram.plus_blocks(blocks), stiff, room)
             if proposal is None and not convex:
                 undamped, convex = self._convex_bends(), True
                 continue
@@ -108,8 +111,6 @@ class Model:
                     trusted = decrease >= 0.5 * proposal.promise - rounding
                     return trial, decrease, damping / DAMPING_FACTOR if trusted else damping
             damping = max(DAMPING_FACTOR * damping, MIN_DAMPING)
-            if not problem.loss.quadratic:
-                ridge = ridge + 0.1 * damping * diagonal
             if proposal is None or attempt > 3:
                 ridge = 100 * ridge + EPSILON**2 * diagonal.max()
         return None
@@ -171,15 +172,14 @@ class Model:
         """Take the step. Where alpha is small, J has curved valleys: steer back into them."""
         u, step = self._u, proposal.step
         best, most = u, -np.inf
-        # Another loss's own curvature would mislead the correction.
-        corrections = MAX_CORRECTIONS if u.problem.loss.quadratic else 0
-        for correction in range(corrections + 1):
+        for correction in range(MAX_CORRECTIONS + 1):
             trial = self._realise(step, proposal, room)
             decrease = -u.rise_to(trial)
             if not decrease > most:
                 break
             best, most = trial, decrease
-            if decrease >= GOOD_SHARE * proposal.promise - rounding or correction == corrections:
+            is_good = decrease >= GOOD_SHARE * proposal.promise - rounding
+            if is_good or correction == MAX_CORRECTIONS:
                 break
             # A second-order correction: the old tangents against the new residual.
             descent = u.tangents.adjoint(trial.residual)[:, : step.shape[1]]

@@ -23,7 +23,8 @@ MANY_UNKNOWNS = 500
 LAGGING = (1e-3, 0.01, 0.1)  # shares of the largest gap; the first to single out few atoms counts
 OVERSHOOT = 0.01  # of the others' gap; laggards that go further only wait for them
 NEIGHBOURHOOD, KINK_REACH = 4.0, 0.02  # in length scales
-KINK_DAMPING = 0.1  # steps that need so much have met a kink
+SLIGHT_DAMPING = 1e-7
+KINK_DAMPING = 0.1  # steps that need so much time after time have met a kink, or rounding
 
 
 class _OffsetLoss(Loss):
@@ -147,7 +148,9 @@ def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tupl
                 break
         if worthwhile and decrease < worthwhile:
             return u, False
-        flat, last_gap, whole, earlier = decrease <= u.rounding, gap, True, model
+        # A damped step gains little however far there is to go.
+        flat = decrease <= u.rounding and not SLIGHT_DAMPING < damping < KINK_DAMPING
+        last_gap, whole, earlier = gap, True, model
     return u, True
 
 

@@ -65,14 +65,19 @@ def certifies(certificate: Certificate, tol: float) -> bool:
     return bool(certificate.gap <= SLACK_FACTOR * tol and certificate.rounding <= tol)
 
 
-def under_rounding(tol: float, rounding: float) -> str:
-    """Why a tolerance cannot be certified, if that is so."""
-    if tol >= rounding:
-        return ""
-    return (
-        f"the tolerance {tol:.2g} is under the rounding floor of the gap, about {rounding:.1g}; "
-        "ask for a larger one"
-    )
+def tolerance_note(tol: float, rounding: float, objective: float) -> str:
+    """Why a tolerance cannot be certified, or means nothing, if that is so."""
+    if tol < rounding:
+        return (
+            f"the tolerance {tol:.2g} is under the rounding floor of the gap, "
+            f"about {rounding:.1g}; ask for a larger one"
+        )
+    if 0 < objective <= tol:
+        return (
+            f"the tolerance {tol:.2g} exceeds J itself, {objective:.2g}, so any close fit passes, "
+            "sparse or not; ask for a smaller one, or raise alpha"
+        )
+    return ""
 
 
 def verdict(ending: Ending, certificate: Certificate | None, tol: float) -> Status:
@@ -239,5 +244,6 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"Result({self.status}, {len(self.measure)} atoms, objective={self.objective!r}, "
-            f"gap={self.gap:.1e}, {self.iterations} iterations, {self.seconds:.3g} s)"
+            f"gap={self.gap:.1e}, {self.iterations} iterations, {self.seconds:.3g} s"
+            + (f"; {self.message})" if self.message else ")")
         )

@@ -21,7 +21,7 @@ from algorithms.rivals.nlgcg_adaptive import NLGCGAdaptive
 from algorithms.rivals.polyatomic import Polyatomic
 from algorithms.rivals.sdp import SDP
 from algorithms.rivals.sfw import SFW
-from algorithms.running.driver import MAX_ITERATIONS, Result, Run, under_rounding
+from algorithms.running.driver import MAX_ITERATIONS, Result, Run, tolerance_note
 from problems import InputError, Measure, Problem
 from problems.catalogue import Catalogue
 from problems.certification.certificate import rounding_floor
@@ -80,7 +80,9 @@ def solve(
     run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
     run.prepare()
     trace = tuple(run)
-    message = run.message or under_rounding(run.tol, rounding_floor(problem, run.measure))
+    rounding = rounding_floor(problem, run.measure, run.tol)
+    objective = trace[-1].objective if trace else problem.zero_objective
+    message = run.message or tolerance_note(run.tol, rounding, objective)
     return Result(problem, run.measure, run.tol, run.seconds, trace, run.ending, message)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from algorithms.running.driver import Ending, under_rounding, verdict
+from algorithms.running.driver import Ending, tolerance_note, verdict
 from harness.execution import trial as child
 from harness.execution.entries import unpack
 from harness.execution.jobs import Job, Outcome
@@ -135,8 +135,9 @@ def _judged_row(row: RunRow, limits: Limits, ran: Outcome, judged: Outcome) -> R
             f"{certificate.gap_at_point:.2g}; |p| is {certificate.peak:.9g} "
             f"at {certificate.point.round(6).tolist()}"
         )
-    elif status != "solved" and not message:
-        message = under_rounding(tol, certificate.rounding) or {
+    message = message or tolerance_note(tol, certificate.rounding, judgement.objective)
+    if status != "solved" and not message:
+        message = {
             "budget": f"out of iterations after {limits.max_iterations}",
             "timeout": f"out of time after {limits.timeout:g} s",
             "claimed": "its claim to be done could be neither confirmed nor refuted",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import algorithms
-from algorithms.running.driver import Result, Run, Status, under_rounding
+from algorithms.running.driver import Result, Run, Status, tolerance_note
 from algorithms.running.solving import resume_until_certified
 from harness.fitting.deadline import Deadline
 from harness.fitting.estimation.bumps import Gaussian
@@ -158,7 +158,7 @@ def solve(problem: Problem, options: FitOptions, deadline: Deadline) -> tuple[Re
     def certified() -> tuple[Result, Optimisation]:
         final = resume_until_certified(result) if ending == "claimed" else result
         proof = final.certificate
-        message = under_rounding(tol, proof.rounding)
+        message = tolerance_note(tol, proof.rounding, final.objective)
         facts = tol, problem.alpha, len(final.measure), final.seconds, message
         return final, Optimisation(final.status, proof.gap, proof.kind, *facts)
 

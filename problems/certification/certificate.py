@@ -19,6 +19,7 @@ from problems.premises import least_prediction, require_sound_loss
 from problems.problem import Problem
 
 SLACK = 0.01  # the share of the tolerance by which a proved gap may exceed the true one
+MOSTLY_ROUNDING = 8  # times its floor; a smaller gap is worth a second proof
 
 
 @dataclass(frozen=True)
@@ -86,31 +87,36 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
     says why the problem or the measure allows no bound at all.
     """
     require_positive(tol=tol)
+    tol = tol or problem.tolerance
     problem.validate(measure)
     alpha, points = problem.alpha, measure.points.reshape(-1, problem.domain.dimension)
     with np.errstate(all="ignore"):
         gaps = _checked_gaps(problem, measure, points)
-        resolution = SLACK * (tol or problem.tolerance)
-        precision = resolution / gaps.mass_bound if gaps.mass_bound else alpha
+        precision = SLACK * tol / gaps.mass_bound if gaps.mass_bound else alpha
         heaviest = np.argsort(-np.abs(measure.weights))[:SAMPLED_STARTS]
         seeds = np.vstack([points[heaviest], _true_points(problem)])
         found = supremum(problem, gaps.residual, seeds, precision, floor=alpha)
         peak = float(problem.height(np.array([found.dual]))[0])
         bound = float(np.max([found.bound, peak, 0.0, *problem.height(gaps.dual)]))
-        gap = gaps.at_most(bound)
+        gap, rounding = gaps.at_most(bound), gaps.rounding_for(tol)
+        if rounding < gaps.rounding and tol < gap < MOSTLY_ROUNDING * gaps.rounding:
+            refined = gaps.refined()
+            again = supremum(problem, refined.residual, seeds, precision, floor=alpha)
+            if found.obstacle or not again.obstacle:
+                gap = min(gap, refined.at_most(max(again.bound, *problem.height(refined.dual))))
         at_point = min(gaps.at_least(peak), gap)
-    if not math.isfinite(bound + gap + at_point + gaps.rounding):
+    if not math.isfinite(bound + gap + at_point + rounding):
         raise InputError("the gap is not finite: the kernel or the loss overflows at this measure")
     kind: Literal["proved", "sampled"] = "sampled" if found.obstacle else "proved"
     return Certificate(
-        gap, kind, found.point, peak, bound, at_point, found.cells, gaps.rounding, found.obstacle
+        gap, kind, found.point, peak, bound, at_point, found.cells, rounding, found.obstacle
     )
 
 
-def rounding_floor(problem: Problem, measure: Measure) -> float:
+def rounding_floor(problem: Problem, measure: Measure, tol: float) -> float:
     """A certificate's `rounding`, without its search."""
     with np.errstate(all="ignore"):
-        return Gaps(problem, measure, problem.predict(measure)).rounding
+        return Gaps(problem, measure, problem.predict(measure)).rounding_for(tol)
 
 
 def zero_threshold(problem: Problem) -> float:

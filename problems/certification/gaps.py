@@ -1,5 +1,7 @@
 """Two bounds on J(u) - J*, as functions of sup |p|; docs/problems.md has the formulas."""
 
+import copy
+
 import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array
@@ -10,6 +12,7 @@ from problems.problem import Problem
 PROBED_ENTRIES, PROBED_ATOMS = 2**20, 8
 NOISE_COST = 8  # values of the kernel for each estimate of their noise
 ROUNDINGS = 2  # that reach each entry of the residual, in machine epsilons
+REFINABLE = 32  # tolerances; under a higher floor, no method can tell when to stop
 
 
 class Gaps:
@@ -17,32 +20,59 @@ class Gaps:
 
     def __init__(self, problem: Problem, measure: Measure, prediction: Array) -> None:
         self._problem, self._prediction, self._mass = problem, prediction, measure.mass
-        loss, data, weights = problem.loss, problem.data, measure.weights
-        points = measure.points.reshape(-1, problem.domain.dimension)
-        self.residual: Array = -loss.gradient(prediction, data)
+        loss, data, self._weights = problem.loss, problem.data, measure.weights
+        self._points = measure.points.reshape(-1, problem.domain.dimension)
+        self._take(-loss.gradient(prediction, data))
         self._misfit = float(loss.value(prediction, data))
         self.mass_bound = max(self._misfit, 0.0) / problem.alpha + self._mass
-        self.dual = problem.kernel.exact_adjoint(self.residual, points)
-        self._slack = float(np.abs(weights) @ (problem.alpha - np.sign(weights) * self.dual))
+        self._is_gradient = True
 
-        self._dual_error = self._rounding_of_dual(points, weights)
+        self._dual_error, self._adjoint_error = self._rounding_of_dual()
         self._young_error = (
             4 * EPSILON * (abs(self._misfit) + float(np.abs(self.residual) @ np.abs(prediction)))
         )
         self._has_conjugate = conjugate_of(loss, -self.residual, data) is not None
         self.rounding = (self.mass_bound + self._mass) * self._dual_error
         if self._has_conjugate:
-            self.rounding = min(
-                self.rounding, 2 * self._mass * self._dual_error + self._young_error
-            )
+            self.rounding = min(self.rounding, self._fenchel_rounding(self._dual_error))
 
-    def _rounding_of_dual(self, points: Array, weights: Array) -> float:
-        """How far rounding in K u moves p at the heaviest atoms, if its errors are independent."""
-        problem = self._problem
+    def _take(self, residual: Array) -> None:
+        problem, weights = self._problem, self._weights
+        self.residual, self.dual = residual, problem.kernel.exact_adjoint(residual, self._points)
+        self._slack = float(np.abs(weights) @ (problem.alpha - np.sign(weights) * self.dual))
+
+    def _fenchel_rounding(self, dual_error: float) -> float:
+        return 2 * self._mass * dual_error + self._young_error
+
+    def rounding_for(self, tol: float) -> float:
+        """`rounding`, or that of `refined` where the tolerance calls for it."""
+        if self._has_conjugate and tol / 2 < self.rounding < REFINABLE * tol:
+            return min(self.rounding, self._fenchel_rounding(self._adjoint_error))
+        return self.rounding
+
+    def refined(self) -> "Gaps":
+        """With the residual that a Newton step on the weights would leave, which K u is too coarse
+        to show. The Fenchel gap holds for any residual, and this one is free of K u's rounding.
+        """
+        problem, refined = self._problem, copy.copy(self)
+        columns = problem.kernel.columns(self._points)
+        curvature = problem.loss.hessian(self._prediction, problem.data)
+        gram = columns.gram(curvature)
+        if solve := gram.factor(64 * EPSILON * gram.diagonal() + TINY):
+            change = columns.apply(solve(self.dual - problem.alpha * np.sign(self._weights)))
+            bent = curvature @ change if np.ndim(curvature) == 2 else curvature * change
+            refined._take(self.residual - bent)
+            refined._is_gradient, refined._dual_error = False, self._adjoint_error
+            refined.rounding = self._fenchel_rounding(self._adjoint_error)
+        return refined
+
+    def _rounding_of_dual(self) -> tuple[float, float]:
+        """How far independent rounding errors move p at the heaviest atoms: all, and K*'s alone."""
+        problem, points, weights = self._problem, self._points, self._weights
         count = min(max(PROBED_ENTRIES // problem.kernel.size, 1), PROBED_ATOMS)
         heaviest = np.argsort(-np.abs(weights))[:count]
         if not len(heaviest):
-            return 0.0
+            return 0.0, 0.0
         columns = np.abs(problem.kernel.values(points[heaviest]))
         # Atoms that cancel leave more rounding than their sum shows.
         sizes = np.maximum(np.abs(self._prediction), np.abs(weights[heaviest]) @ columns)
@@ -52,10 +82,13 @@ class Gaps:
         noisiest = heaviest[: max(count // NOISE_COST, 1)] if count < PROBED_ATOMS else heaviest
         noise = problem.kernel._noise(points[noisiest])
         shares = np.linalg.norm(weights[noisiest, None] * noise, axis=0) / (sizes + TINY)
-        errors = np.maximum(EPSILON, np.minimum(shares, 1.0)) * response
-        errors = columns * (errors + EPSILON * np.abs(self.residual))
-        direct = np.linalg.norm(noise * self.residual, axis=1).max()
-        return ROUNDINGS * float(max(np.linalg.norm(errors, axis=1).max(), direct))
+        carried = columns * np.maximum(EPSILON, np.minimum(shares, 1.0)) * response
+        summed = columns * EPSILON * np.abs(self.residual)
+        whole, own, direct = (
+            ROUNDINGS * float(np.linalg.norm(errors, axis=1).max())
+            for errors in (carried + summed, 2 * summed, noise * self.residual)
+        )
+        return max(whole, direct), max(own, direct)
 
     def _phi(self, height: float) -> float:
         return self.mass_bound * max(height - self._problem.alpha, 0.0) + self._slack
@@ -83,7 +116,7 @@ class Gaps:
     def at_most(self, bound: float) -> float:
         """The smaller gap with its rounding error, if sup |p| is at most `bound`."""
         bound += self._dual_error
-        gap = self._phi(bound)
+        gap = self._phi(bound) if self._is_gradient else np.inf
         if self._has_conjugate:
             gap = min(gap, self._fenchel(bound) + self._young_error)
         return max(gap + self._mass * self._dual_error, self.rounding)

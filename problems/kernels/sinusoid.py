@@ -15,7 +15,7 @@ DIRECT_FREQUENCIES, DIRECT_ENTRIES = 16, 40_000  # under either, direct sums bea
 TRANSFORM_ERROR, SCAN_ERROR = 1e-13, 1e-7
 TAYLOR_ORDER = 8
 SERIES_TERMS = 17  # of exp(z) for |z| <= 1/2, whose rest is then under rounding
-ERROR_MARGIN = 10  # FINUFFT's tolerance is an estimate of its error, not a bound
+ERROR_MARGIN = 50  # FINUFFT's tolerance is no bound: a lone sample at the edge errs by 15 times it
 
 
 def _fraction(factor: float, values: Array) -> Array:
