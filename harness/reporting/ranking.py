@@ -20,7 +20,7 @@ from harness.results.standings import (
 
 RANKED_LEVELS = LEVELS[:3]
 MAX_FAILURE_ROWS = 300
-_SEVERITY = ("refuted", "error", "timeout", "stalled", "budget", "unsupported")
+_SEVERITY = ("refuted", "error", "timeout", "stalled", "budget", "unsupported", "solved")
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ def accuracy_table(view: ExperimentView, ranked: list[Ranking]) -> Table:
 
 
 def failures_table(view: ExperimentView) -> Table:
-    failed = view.runs[~view.runs["solved"]]
+    failed = view.runs[~view.runs["solved"] | (view.runs["message"].fillna("") != "")]
     failed = failed.sort_values("status", key=lambda s: s.map(_SEVERITY.index), kind="stable")
     groups = list(failed.groupby(["status", "algorithm", "message"], sort=False))
     table = Table(

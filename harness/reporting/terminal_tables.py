@@ -31,7 +31,8 @@ def runs_table(runs: pd.DataFrame) -> str:
     ]
     header = [*keys, "status", "certificate", *(title for title, _ in _COLUMNS.values())]
     lines = [aligned(header, rows, text_columns=len(keys) + 2)]
-    failed = runs[runs["status"].isin(["error", "refuted"])]
+    is_doubtful = (runs["status"] == "solved") & (runs["message"].fillna("") != "")
+    failed = runs[runs["status"].isin(["error", "refuted"]) | is_doubtful]
     for run in failed.head(MAX_FAILURES).itertuples():
         lines.append(printable(f"{run.status}: {run.algorithm} on {run.problem}: {run.message}"))
     if len(failed) > MAX_FAILURES:

@@ -12,12 +12,17 @@ STEPS = (1e-5, 1e-7)  # in length scales; the second is for where the first hold
 OFFSET = 10  # steps; on a kink itself, a slope may be that of neither side
 
 
-def disagreement(problem: Problem, residual: Array, points: Array, precision: float) -> str:
-    """Why the jets that a proof works with are not those of p at these points, if they are not."""
+def disagreement(
+    problem: Problem, residual: Array, points: Array, precision: float, noise: float
+) -> str:
+    """Why the jets that a proof works with are not those of p at these points, if they are not.
+
+    `noise` is the standard deviation of the error that the kernel's own rounding leaves in p.
+    """
     kernel, domain, jets_at = problem.kernel, problem.domain, problem.kernel._prover().jets
     values = kernel.values(points[: max(CHECKED_ENTRIES // kernel.size, 1)])
     size = max(float((np.abs(values) @ np.abs(residual)).max()), problem.alpha)
-    noise = NOISES * float(np.linalg.norm(kernel._noise(points[:1]) * residual))
+    noise *= NOISES
     noise += 4 * size * float((np.spacing(np.abs(points)) / kernel.length_scale).max())
 
     own = np.append(values @ residual, kernel.exact_adjoint(residual, points[len(values) :]))

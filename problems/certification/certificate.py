@@ -1,7 +1,7 @@
 """How far a measure can be from optimal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,7 @@ from problems.premises import least_prediction, require_sound_loss
 from problems.problem import Problem
 
 SLACK = 0.01  # the share of the tolerance by which a proved gap may exceed the true one
+RARE_NOISE = 8  # standard deviations
 MOSTLY_ROUNDING = 8  # times its floor; a smaller gap is worth a second proof
 
 
@@ -50,13 +51,14 @@ def supremum(
         try:
             found = bound_supremum(problem, residual, precision, floor)
             points = np.vstack([found.point, support, *found.seen])
-            obstacle = found.obstacle or disagreement(problem, residual, points, precision)
+            noise = float(np.linalg.norm(problem.kernel._noise(points[:1]) * residual))
+            obstacle = found.obstacle or disagreement(problem, residual, points, precision, noise)
         except NoProof as reason:
             return sample_supremum(problem, residual, support, precision, str(reason))
         except Untraceable as refusal:  # for this batch of points, though not for the first
             return sample_supremum(problem, residual, support, precision, f"the kernel {refusal}")
         if not obstacle:
-            return found
+            return replace(found, noise=RARE_NOISE * noise)
         seeds = np.vstack([support, found.point])
         return sample_supremum(problem, residual, seeds, precision, obstacle)
 
@@ -107,6 +109,7 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
         at_point = min(gaps.at_least(peak), gap)
     if not math.isfinite(bound + gap + at_point + rounding):
         raise InputError("the gap is not finite: the kernel or the loss overflows at this measure")
+    bound += found.noise  # the gap has it in its rounding
     kind: Literal["proved", "sampled"] = "sampled" if found.obstacle else "proved"
     return Certificate(
         gap, kind, found.point, peak, bound, at_point, found.cells, rounding, found.obstacle

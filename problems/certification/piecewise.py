@@ -20,16 +20,16 @@ JUMP = 1e-9  # a share of the largest |p| that the finest cell's width does not 
 def _axes_to_cut(
     prover: Prover, residual: Array, centres: Array, halves: Array, shares: Array, rough: Array
 ) -> Mask:
-    """The long axes; or where `rough` is not 0, those without which that error would be less."""
+    """The long axes; or where `rough` is not 0, those whose shortening lowers that error most."""
     assert prover.models
     cut: Mask = shares >= 0.5 * shares.max(axis=1, keepdims=True)
     dimension, kinked = centres.shape[1], np.flatnonzero(rough)
     if dimension > 1 and len(kinked):
-        flat = (halves[kinked, None] * (1 - np.eye(dimension))).reshape(-1, dimension)
+        flat = (halves[kinked, None] * (1 - 0.9 * np.eye(dimension))).reshape(-1, dimension)
         left = prover.models(residual, centres[kinked].repeat(dimension, axis=0), flat).rough
         gains = rough[kinked, None] - left.reshape(-1, dimension)
         most = gains.max(axis=1, keepdims=True)
-        cut[kinked] = np.where(most > 0.1 * rough[kinked, None], gains >= 0.5 * most, cut[kinked])
+        cut[kinked] = np.where(most > 0.1 * rough[kinked, None], gains >= 0.95 * most, cut[kinked])
     return cut
 
 
@@ -77,12 +77,15 @@ def bound_piecewise(
         )
 
         # Rounding ends the cutting of an axis, and then of the cell.
-        is_wide = halves > EPSILON * np.maximum(np.abs(centres), first)
+        is_wide = halves > 8 * EPSILON * np.maximum(np.abs(centres), first)
         across = np.where(rough > smooth, rough, 0.0)
         cut = _axes_to_cut(prover, residual, centres, halves, halves / first, across) & is_wide
         cells += int(np.count_nonzero(across)) * (len(axes) > 1) * len(axes)
         unbounded = (upper == np.inf) & (halves < FINEST_UNBOUNDED * first).all(axis=1)
         ended = unbounded | ~cut.any(axis=1)
+        if (thin := ~ended & ~is_wide.all(axis=1)).any():  # no cut along a kink lowers its error
+            left = prover.models(residual, centres[thin], (halves * ~is_wide)[thin]).rough
+            ended[thin] = upper[thin] <= level + precision + 2 * left
         if ended.any() and upper[worst := np.where(ended, upper, -np.inf).argmax()] > bound:
             bound, place = upper[worst], np.round(centres[worst], 6).tolist()
             if bound > level + JUMP * abs(level):

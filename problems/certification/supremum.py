@@ -23,7 +23,7 @@ class Supremum:
     """The highest point found, p there, and a bound on the height everywhere.
 
     `obstacle` is empty if the bound is proved, and else says why it is not. `seen` holds the
-    centres of some cells of each level.
+    centres of some cells of each level. The kernel's rounding may lift p over the bound by `noise`.
     """
 
     point: Array
@@ -32,6 +32,7 @@ class Supremum:
     obstacle: str
     cells: int
     seen: Sequence[Array] = ()
+    noise: float = 0.0
 
     @classmethod
     def at(

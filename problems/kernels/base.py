@@ -69,8 +69,8 @@ class Kernel(ABC):
 
     `length_scale` (d,) is the distance over which the kernel changes, such as a Gaussian's sigma.
     It sets grids and step limits, and is estimated unless the kernel sets it. Derivatives and their
-    bounds come from tracing `values`, unless they are written too. `kinked` says that the values or
-    their slopes jump somewhere, and is found out unless the kernel sets it.
+    bounds come from tracing `values`, unless they are written too. `kinked` says that the values,
+    their slopes or their bends jump somewhere, and is found out unless the kernel sets it.
     """
 
     size: int
@@ -210,8 +210,9 @@ class Kernel(ABC):
             kernel._keep_arrays_apart(probes[:1], "jets")
         if is_new:
             require_pointwise(kernel.values, probe_points(kernel, at_least=2), kernel._noise)
-            _require_precise(kernel)
         kernel._find_trace()
+        if is_new:
+            _require_precise(kernel)
         kernel.kinked = kernel.kinked or kernel._has_kinks()
         return kernel
 
@@ -300,7 +301,8 @@ def _require_precise(kernel: Kernel) -> None:
     require_double("the kernel", np.asarray(kernel.values(probes[:1])))
     if kernel.size <= BATCH_ENTRIES // 16 and type(kernel).jets is not Kernel.jets:
         require_double("the kernel", np.asarray(kernel.jets(probes[:1])))
-    if is_staircase(kernel.values, probes, kernel.length_scale):
+    # A trace shows double precision, though a huge phase moves in steps too.
+    if isinstance(kernel._tracing, str) and is_staircase(kernel.values, probes, kernel.length_scale):
         raise single_precision("the kernel", "its values move in steps, as float32's do")
 
 

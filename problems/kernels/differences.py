@@ -58,9 +58,9 @@ def estimate_length_scale(values: Callable[[Array], Array], probes: Array, domai
 
 def is_staircase(values: Callable[[Array], Array], probes: Array, length_scale: Array) -> bool:
     """Whether values that move over a short step stand still over a tiny one, as float32's do."""
-    tiny = 1e-11 * length_scale
+    tiny = 3e-9 * length_scale
     if (np.spacing(np.abs(probes)) > tiny).any():  # float64 cannot take the step either
         return False
-    base, near, far = (values(probes - step) for step in (0, tiny, 1e7 * tiny))
+    base, near, far = (values(probes - step) for step in (0, tiny, 3e4 * tiny))
     moving = np.abs(far - base) > 1e-6 * np.abs(base).max()
     return bool(moving.sum() > 2 * (moving & (near != base)).sum())

@@ -11,6 +11,7 @@ from problems.domain import MAX_GRID_DIMENSION, Domain
 KINK_STEP = 1e-7  # in length scales; over it, a smooth kernel is a straight line
 FAINTEST_KINK = 1e-5  # a jump in the slope, as a share of the largest value over the length scale
 STEEPEST_KINK = 100  # likewise; what rises faster over a step is a jump
+SMOOTH_STEP = 3e-4  # in length scales; what looks rough down to it has a jump in its curvature
 LONGEST_LINE = 1025
 NOISE_OFFSET = 300  # spacings
 # Uneven, since even steps can round alike.
@@ -79,8 +80,10 @@ def roughest(
             differences = np.abs(np.diff(sampled, 4, axis=0)).max(axis=1)
             point, size = line[differences.argmax() + 2], max(size, np.abs(sampled).max())
             roughness = max(roughness, differences.max())
-        if roughness <= FAINTEST_KINK * size * (steps / length_scale).max():
-            return None
+        if roughness <= FAINTEST_KINK * size * (step := (steps / length_scale).max()):
+            if step > SMOOTH_STEP:
+                return None
+            break
         steps, counts = steps / 4, np.full(domain.dimension, 17)
     noise = rounding_noise(values, point[None], domain, 4 * steps).max()
     # Rounding the nodes moves the values too.
