@@ -31,7 +31,7 @@ WRITES = [
     lambda view, c: view.__imul__(c),
     lambda view, c: view.__iadd__(c * view * view),
     lambda view, c: np.sin(3 * view, out=view),
-    lambda view, c: np.maximum(view, c / 4, view),
+    lambda view, c: np.maximum(view, c / 4, out=view),
     lambda view, c: np.clip(view, -0.2, abs(c) / 2, out=view),
     lambda view, c: view.__setitem__(view < c / 4, c / 4),
 ]
@@ -58,9 +58,9 @@ def random_kernel(generator, dimension):
     centres = generator.uniform(0, 1, (dimension, 12))
     widths = generator.uniform(0.03, 0.3, 3) * dimension
     program = [
-        (generator.choice(6, p=[0.4, 0.25, 0.15, 0.08, 0.08, 0.04]), *generator.integers(3, size=3))
-        + (*generator.integers(1000, size=2), generator.uniform(-1, 1))
-        for _ in range(generator.integers(1, 7))
+        (action, *generator.integers(3, size=3), *generator.integers(1000, size=2), c)
+        for c in generator.uniform(-1, 1, generator.integers(1, 7))
+        for action in [generator.choice(6, p=[0.4, 0.25, 0.15, 0.08, 0.08, 0.04])]
     ]
     kept = {}
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from algorithms.parts.iterate import Iterate
+from algorithms.parts.iterate import Iterate, curvature_near
 from algorithms.parts.local_descent import is_large_and_local, relaxed
 from algorithms.parts.phases import phase
 from problems.arrays import EPSILON, TINY, Array, Mask
@@ -28,7 +28,7 @@ class _Magnitudes:
         self._problem, self._columns, self._signs = u.problem, u.columns, signs
         self.values, self.prediction = np.abs(u.weights), u.prediction
         self.excess = signs * u.dual - u.problem.alpha
-        self.mass_bound = u.mass_bound
+        self._start, self.mass_bound = u, u.mass_bound
         self._gram: Gram | None = None
         self.noise = 0.0
 
@@ -40,7 +40,7 @@ class _Magnitudes:
     def newton_direction(self, free: Mask) -> Array:
         problem = self._problem
         if self._gram is None or not problem.loss.quadratic:
-            self._gram = self._columns.gram(problem.loss.hessian(self.prediction, problem.data))
+            self._gram = self._columns.gram(curvature_near(self._start, self.prediction))
             diagonal = self._gram.diagonal()
             largest = float(np.maximum.reduce(diagonal, initial=0.0))
             self._ridge = 4 * EPSILON * (diagonal + EPSILON * largest) + TINY

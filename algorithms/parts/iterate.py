@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from problems import Measure, Problem, SquaredLoss
-from problems.arrays import EPSILON, Array, Mask
+from problems.arrays import EPSILON, TINY, Array, Mask
 from problems.kernels.base import Columns
+from problems.loss import Curvature
 from problems.premises import ROUNDING, negative_loss
+
+LEAST_CURVATURE = 1e-6  # a share of that of the parabola with J's value and F's slope
 
 
 class Iterate:
@@ -159,6 +162,19 @@ class Iterate:
         twin._columns = twin._tangents = twin._dual = twin._jets = None
         twin._rounding = self._rounding
         return twin
+
+
+def curvature_near(u: Iterate, prediction: Array) -> Curvature:
+    """The loss's Hessian, raised where it is flat, as Huber's is: Newton steps would not end."""
+    curvature = u.problem.loss.hessian(prediction, u.problem.data)
+    if u.problem.loss.quadratic:
+        return curvature
+    least = LEAST_CURVATURE * u.residual.dot(u.residual) / (u.objective + TINY)
+    raised: Array = np.array(curvature, dtype=float)
+    if raised.ndim < 2:
+        return np.maximum(raised, least) if raised.ndim else max(float(raised), float(least))
+    np.fill_diagonal(raised, np.maximum(raised.diagonal(), least))
+    return raised
 
 
 class Move(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from algorithms.parts.hyperparameters import Hyperparameters
-from algorithms.parts.iterate import Iterate
+from algorithms.parts.iterate import Iterate, curvature_near
 from algorithms.parts.phases import phase
 from problems.arrays import Array, Mask
 from problems.kernels.gram import Gram
@@ -39,8 +39,7 @@ class Linearisation(NamedTuple):
         return cls(u, descent, free)
 
     def gram(self) -> Gram:
-        problem = self.u.problem
-        return self.u.tangents.gram(problem.loss.hessian(self.u.prediction, problem.data))
+        return self.u.tangents.gram(curvature_near(self.u, self.u.prediction))
 
     def blocks(self) -> Array:
         """What each atom adds to the Gauss-Newton matrix to make the Hessian."""

@@ -79,7 +79,8 @@ def check_derivatives(problem: Problem) -> None:
         raise InputError(f"jets has shape {jets.shape}, expected {shape}")
     _require_close("the value in jets", jets[:, 0], values, 1e-12)
     for axis, length in enumerate(kernel.length_scale):
-        shift, size = 1e-3 * length * np.eye(dimension)[axis], np.abs(values).max() / length
+        step = 1e-6 if kernel.kinked else 1e-3  # so as not to straddle a kink
+        shift, size = step * length * np.eye(dimension)[axis], np.abs(values).max() / length
         slopes = (kernel.jets(points + shift) - kernel.jets(points - shift)) / (2 * shift[axis])
         _require_close(f"derivative {axis + 1}", jets[:, 1 + axis], slopes[:, 0], 1e-4, size)
         row = jets[:, 1 + dimension * (axis + 1) :][:, :dimension]

@@ -302,7 +302,9 @@ def _require_precise(kernel: Kernel) -> None:
     if kernel.size <= BATCH_ENTRIES // 16 and type(kernel).jets is not Kernel.jets:
         require_double("the kernel", np.asarray(kernel.jets(probes[:1])))
     # A trace shows double precision, though a huge phase moves in steps too.
-    if isinstance(kernel._tracing, str) and is_staircase(kernel.values, probes, kernel.length_scale):
+    if isinstance(kernel._tracing, str) and is_staircase(
+        kernel.values, probes, kernel.length_scale
+    ):
         raise single_precision("the kernel", "its values move in steps, as float32's do")
 
 

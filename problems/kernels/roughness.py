@@ -37,10 +37,10 @@ def rounding_noise(
     middle = domain.lower + domain.width / 2
     steps = np.copysign(np.maximum(spacing, 64 * np.spacing(np.abs(points))), middle - points)
     start = np.clip(points + NOISE_OFFSET * steps, domain.lower, domain.upper)
-    # The nodes must be exact, or their own rounding would count.
-    steps = np.copysign(2.0 ** np.ceil(np.log2(np.abs(steps))), steps) / 64
+    # The nodes must be exact, or their own rounding would count, but not round, or none would.
     unit = np.spacing(np.abs(start) + np.abs(steps) * _NOISE_NODES[-1])
-    nodes = np.round(start / unit) * unit + _NOISE_NODES[:, None, None] * steps
+    steps = 2 * np.round(steps / (97 * unit)) + 1
+    nodes = (np.round(start / unit) + _NOISE_NODES[:, None, None] * steps) * unit
     sampled = values(domain.project(nodes.reshape(-1, domain.dimension)))
     sampled = sampled.reshape(len(_NOISE_NODES), -1)
     rest = _PAST_A_CUBIC @ (sampled - sampled[0])

@@ -9,7 +9,10 @@ import algorithms
 import harness
 import problems
 from algorithms import Step
+from harness.cli import main
 from problems import Measure, certify
+from problems.arrays import mesh
+from problems.kernels import sinusoid
 
 
 @pytest.mark.parametrize("specification", ["heat", "signal", "deconvolution[scale=1e6]", "robust"])
@@ -76,9 +79,47 @@ def test_lines_at_high_frequencies_are_proved(cycles, seed):
 
 def test_the_proof_does_not_rest_on_the_transforms_last_digits():
     problem, _ = narrow_band(100, 0)
-    optimum, sinusoid = algorithms.solve(problem).measure, problem.kernel.kernel
-    exact, transform = certify(problem, optimum), sinusoid._transform
-    sinusoid._transform = lambda *arguments, **options: (
-        transform(*arguments, **options) * (1 - 1e-8)
-    )
+    optimum, kernel = algorithms.solve(problem).measure, problem.kernel.kernel
+    exact, transform = certify(problem, optimum), kernel._transform
+    kernel._transform = lambda *arguments, **options: transform(*arguments, **options) * (1 - 1e-8)
     assert certify(problem, optimum).bound == pytest.approx(exact.bound, rel=1e-12)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision here")
+@pytest.mark.parametrize("offset", [1e5, 1e7])
+def test_the_floor_covers_the_rounding_of_a_large_phase(offset):
+    def waves(x):
+        return np.sin(np.arange(40) * x + offset)
+
+    data = waves(0.3) - waves(0.7) + 0.05 * np.sin(np.arange(40) ** 2)
+    result = algorithms.solve(problems.Problem(waves, [(0, 1)], data, 0.5))
+    u, columns = result.measure, waves(result.measure.points.astype(np.longdouble))
+    error = columns @ (data - u.weights @ columns) - result.problem.dual(u, u.points)
+    assert 1 <= result.certificate.rounding / (u.mass * np.abs(error).max()) <= 100
+    assert offset < 1e7 or (result.status, "rounding floor" in result.message) == ("stalled", True)
+
+
+def test_a_refined_residual_closes_a_gap_that_only_rounding_keeps_open():
+    problem = problems.get("robust[alpha=0.003,seed=2006]")
+    result = algorithms.solve(problem)
+    assert (result.status, result.message) == ("solved", "")
+    assert certify(problem, result.measure, 1e-20).rounding > 4 * problem.tolerance
+    moved = Measure(result.measure.points + 3e-8, result.measure.weights)
+    moved = Measure(problem.domain.project(moved.points), moved.weights)
+    assert certify(problem, moved).gap >= problem.objective(moved) - result.objective > 0
+
+
+def test_a_tolerance_over_the_objective_is_named(tmp_path, capsys):
+    specification = "deconvolution[alpha=1e-13,noise=0]"
+    assert "exceeds J itself" in repr(algorithms.solve(problems.get(specification)))
+    main(["run", "--problems", specification, "--algorithms", "auto", "--out", str(tmp_path)])
+    assert "exceeds J itself" in capsys.readouterr().out
+    assert "exceeds J itself" in (tmp_path / "index.html").read_text()
+
+
+def test_the_proofs_allowance_covers_the_transforms_error_at_the_edge():
+    problem, _ = narrow_band(100, 0)
+    kernel = problem.kernel.kernel
+    axes, unit = problem.domain.axes([801, 4]), np.eye(kernel.size)[-1]
+    error = np.abs(kernel.scanner(axes)(unit).ravel() - kernel.values(mesh(axes)) @ unit).max()
+    assert error <= 0.5 * sinusoid.ERROR_MARGIN * sinusoid.SCAN_ERROR
