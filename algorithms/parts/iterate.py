@@ -169,11 +169,10 @@ def curvature_near(u: Iterate, prediction: Array) -> Curvature:
     curvature = u.problem.loss.hessian(prediction, u.problem.data)
     if u.problem.loss.quadratic:
         return curvature
-    least = LEAST_CURVATURE * u.residual.dot(u.residual) / (u.objective + TINY)
-    raised: Array = np.array(curvature, dtype=float)
-    if raised.ndim < 2:
-        return np.maximum(raised, least) if raised.ndim else max(float(raised), float(least))
-    np.fill_diagonal(raised, np.maximum(raised.diagonal(), least))
+    least: Array = LEAST_CURVATURE * u.residual**2 / (u.objective + TINY)
+    if np.ndim(curvature) < 2:
+        return np.maximum(curvature, least, out=least)
+    raised: Array = curvature + np.diag(np.maximum(least - np.diagonal(curvature), 0.0))
     return raised
 
 

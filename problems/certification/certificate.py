@@ -112,7 +112,7 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
     bound += found.noise  # the gap has it in its rounding
     kind: Literal["proved", "sampled"] = "sampled" if found.obstacle else "proved"
     return Certificate(
-        gap, kind, found.point, peak, bound, at_point, found.cells, rounding, found.obstacle
+        float(gap), kind, found.point, peak, bound, at_point, found.cells, rounding, found.obstacle
     )
 
 

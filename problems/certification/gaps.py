@@ -12,6 +12,7 @@ from problems.problem import Problem
 PROBED_ENTRIES, PROBED_ATOMS = 2**20, 8
 NOISE_COST = 8  # values of the kernel for each estimate of their noise
 ROUNDINGS = 2  # that reach each entry of the residual, in machine epsilons
+NOISY = 16  # roundings; a refined residual would only fit the noise of so rough a kernel
 REFINABLE = 32  # tolerances; under a higher floor, no method can tell when to stop
 
 
@@ -88,7 +89,8 @@ class Gaps:
             ROUNDINGS * float(np.linalg.norm(errors, axis=1).max())
             for errors in (carried + summed, 2 * summed, noise * self.residual)
         )
-        return max(whole, direct), max(own, direct)
+        whole = max(whole, direct)
+        return whole, max(own, direct) if direct <= NOISY * own else whole
 
     def _phi(self, height: float) -> float:
         return self.mass_bound * max(height - self._problem.alpha, 0.0) + self._slack
