@@ -3,11 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BASE ?= HEAD~1
 NEW ?= HEAD
-FACTOR ?= 2
+FACTOR ?= 1.3
 # Forking is ten times quicker, but on macOS it may crash after BLAS.
 LAUNCH := --launch-method $(if $(filter Linux,$(shell uname -s)),forkserver,spawn)
+COMPARE = $(BIN)/python -m scripts.bench.compare '$(BASE)' '$(NEW)' --factor $(FACTOR) --only='$(ONLY)'
 
-.PHONY: run test lint bench bench-counts bench-times bench-quick bench-site targets calibration published
+.PHONY: run test lint bench bench-counts bench-times bench-quick bench-add bench-site targets calibration published
 
 run: $(VENV)/installed
 	$(BIN)/python -m harness run $(ARGS)
@@ -20,20 +21,20 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: bench-counts bench-times
+bench: $(VENV)/asv-machine
+	$(COMPARE)
 
-# Counts are exact, and times are not: each gets its own threshold.
-bench-counts: $(VENV)/asv-machine
-	$(BIN)/asv continuous $(LAUNCH) --factor 1.1 --bench 'track_.*$(ONLY)' $(BASE) $(NEW)
-
-bench-times: $(VENV)/asv-machine
-	$(BIN)/asv continuous $(LAUNCH) --factor $(FACTOR) --interleave-rounds --bench '(time|peakmem)_.*$(ONLY)' $(BASE) $(NEW)
+bench-counts bench-times: $(VENV)/asv-machine
+	$(COMPARE) --kind $(@:bench-%=%)
 
 bench-quick: $(VENV)/asv-machine
 	OPENBLAS_NUM_THREADS=1 $(BIN)/asv run $(LAUNCH) --python=same --quick --dry-run --show-stderr $(ARGS)
 
-bench-site: $(VENV)/asv-machine
-	$(BIN)/asv publish
+bench-add: $(VENV)/asv-machine
+	$(BIN)/python -m scripts.bench.history $(NEW)
+
+bench-site: $(VENV)/installed-dev
+	$(BIN)/python -m scripts.bench.history
 
 targets: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m scripts.targets $(ARGS)

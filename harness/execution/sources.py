@@ -19,7 +19,7 @@ _ROOT = Path(__file__).resolve().parents[2]
 _OWN_PACKAGES = ("problems", "algorithms", "harness")
 _FOLDERS_THAT_RUN = ("problems", "algorithms", "harness/execution", "harness/fitting/reading")
 
-NUMERICAL = ("numpy", "scipy", "finufft")  # they decide the numbers of a run
+NUMERICAL = ("numpy", "scipy", "finufft", "numba")  # they decide the numbers of a run
 
 
 def versions(packages: Iterable[str]) -> dict[str, str]:

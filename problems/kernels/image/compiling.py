@@ -1,9 +1,11 @@
 """Numba, set up once. Only a kernel on an image imports it."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+
+from problems.kernels.image.code_cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,13 +22,15 @@ def compiled(signature: str | None = None) -> Callable[[Function], Function]:
     for name, entry, axes in (("vector", "f8", 1), ("matrix", "f8", 2), ("indices", "i8", 1)):
         types[name] = numba.types.Array(types[entry], axes, "C")
         types[f"const_{name}"] = types[name].copy(readonly=True)
-    arguments = [tuple(types[name] for name in signature.split())] if signature else []
 
     def decorate(function: Function) -> Function:
-        try:
-            result: Function = numba.njit(*arguments, cache=True, **_OPTIONS)(function)
-        except RuntimeError:  # there is no folder to cache in
-            result = numba.njit(*arguments, **_OPTIONS)(function)
-        return result
+        if numba.config.DISABLE_JIT:
+            return function
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher._cache = CodeCache(dispatcher)
+        if signature:
+            dispatcher.compile(tuple(types[name] for name in signature.split()))
+            dispatcher.disable_compile()
+        return cast(Function, dispatcher)
 
     return decorate
