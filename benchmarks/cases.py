@@ -13,12 +13,13 @@ SMALL = {
     "smlm": "smlm[size=16,emitters=4]",
     "network": "network[samples=40,neurons=2]",
     "smlm3d": "smlm3d[size=16,molecules=3]",
-    "mixture": "mixture[components=5,samples=2000]",
+    "mixture": "mixture[components=5,samples=2000,features=100]",
     "widths": "widths[gaussians=2]",
     "spectrum": "spectrum[seed=0,samples=16]",
 }
 ITERATIONS = 300
 BUDGETS = {"gcg": 50, "lgcg": 50, "cpgd": 5, "cpgd-spawn": 5, "grid-fista": 10, "sdp": 10}
+BUDGETS_IN_3D = BUDGETS | {"adaptive-grid": 3}
 VARIANTS = ["polyatomic[sliding=true]"]
 
 _REGISTRIES = """
@@ -49,7 +50,8 @@ class Case:
             self.problem, self.algorithm = problems.get(problem), algorithms.get(algorithm)
         except problems.InputError as unknown:
             raise NotImplementedError from unknown  # asv's way to skip
-        self.budget = BUDGETS.get(algorithm, ITERATIONS)
+        budgets = BUDGETS_IN_3D if self.problem.domain.dimension == 3 else BUDGETS
+        self.budget = budgets.get(algorithm, ITERATIONS)
 
     def solve(self) -> algorithms.Result:
         return algorithms.solve(self.problem, self.algorithm, max_iterations=self.budget)
