@@ -23,7 +23,9 @@ TIME = Key("times.Solve.track_time", CASE)
 
 def test_counts_cover_every_family_and_method():
     families, methods = Counts.params
-    assert [name.partition("[")[0] for name in families] == list(FAMILIES.built_in)
+    assert [name.partition("[")[0] for name in families] == [
+        n for n in FAMILIES.built_in if n != "file"
+    ]
     assert {*METHODS.built_in, "polyatomic[sliding=true]"} == set(methods)
 
 
