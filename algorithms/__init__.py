@@ -2,9 +2,13 @@
 
 from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Call, Oracle
-from algorithms.parts.sliding import slide
-from algorithms.parts.support import merge
+from algorithms.parts.method import Method
+from algorithms.parts.phases import phase
+from algorithms.parts.search.grid import Grid
+from algorithms.parts.search.oracle import Call, Oracle
+from algorithms.parts.sliding.quasi_newton import descend
+from algorithms.parts.sliding.slide import slide
+from algorithms.parts.support import drop, merge
 from algorithms.protocol import Algorithm, Step, Unsupported
 from algorithms.running.driver import Result
 from algorithms.running.solving import get, reference, solve, solve_path
@@ -13,14 +17,19 @@ from problems.certification.ascent import Peaks
 __all__ = [
     "Algorithm",
     "Call",
+    "Grid",
     "Iterate",
+    "Method",
     "Oracle",
     "Peaks",
     "Result",
     "Step",
     "Unsupported",
+    "descend",
+    "drop",
     "get",
     "merge",
+    "phase",
     "reference",
     "slide",
     "solve",

@@ -1,44 +1,36 @@
 """This project's own combination of published ideas, which needs no constants."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.coefficients import coefficient_step, solve_weights
 from algorithms.parts.iterate import Iterate, Move
-from algorithms.parts.joint_step import JointDescent, suits
-from algorithms.parts.local_descent import is_large_and_local, is_local
-from algorithms.parts.oracle import Oracle
+from algorithms.parts.method import Method
 from algorithms.parts.phases import phase
-from algorithms.parts.sliding import slide, slide_while_worthwhile
+from algorithms.parts.search.oracle import Oracle
+from algorithms.parts.sliding.joint_step import JointDescent
+from algorithms.parts.sliding.slide import slide, slide_while_worthwhile
+from algorithms.parts.strategy import INSERTED_SHARE
 from algorithms.parts.support import merge, merge_new, near_atoms
 from algorithms.protocol import Step
-from problems import InputError, Measure, Problem
+from problems import Problem
 from problems.certification.ascent import Peaks
-from problems.kernels.gram import LARGE
 
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
-INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
-LOCAL_EXCESS = 0.3  # in alphas; on an image, so high a peak need not wait for far higher ones
-FEW_PEAKS = 0.02  # for each atom; on an image, fewer are not worth a round of their own
 ROUGH_SHARE = 0.07  # of a round's gain; while atoms are missing, sliding for less is wasted
 SLIDING_REACH, MERGE_RADIUS, DUPLICATE_RADIUS = 0.75, 0.4, 0.01  # in length scales
 PATIENCE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Auto:
+class Auto(Method):
     """Insert all high peaks of |p|, solve for the weights, merge, and slide by Newton's method.
 
-    `start` is a warm start. Its atoms of weight zero are taken as hints of where to insert.
+    Atoms of weight zero in `start` are taken as hints of where to insert.
     """
-
-    start: Measure | None = field(default=None, repr=False)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.start, Measure | None):
-            raise InputError(f"start must be a Measure, not {self.start!r}")
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         oracle, u, settled = Oracle(problem, tol), self._first(problem, tol), True
@@ -59,7 +51,7 @@ class Auto:
                 return
 
             # A harmful merge can hide in the rounding of J, or in the gains elsewhere on an image.
-            may_merge = not idle and not (oracle.exact_calls > 1 and is_large_and_local(u))
+            may_merge = not idle and not (oracle.exact_calls > 1 and strategy.works_by_clusters(u))
             previous, (u, settled) = u, _round(u, peaks, tol, gap is not None, may_merge)
             known_gap = np.inf if gap is None else gap
             advanced = previous.rise_to(u) < -previous.rounding or known_gap < 0.9 * best_gap
@@ -67,16 +59,16 @@ class Auto:
             best_gap = min(best_gap, known_gap)
             if idle == PATIENCE:  # tol is under the rounding error
                 return
-            if not idle and u.objective > 0.5 * previous.objective and suits(u, LARGE):
+            is_slow = not idle and u.objective > 0.5 * previous.objective
+            if is_slow and strategy.steps_jointly(u, inserting=True):
                 u, settled = yield from _joint_rounds(oracle, u, tol, settled)
 
     def _first(self, problem: Problem, tol: float) -> Iterate:
-        if self.start is None or not len(self.start):
-            return Iterate.zero(problem)
-        problem.validate(self.start)
-        points, given = problem.domain.project(self.start.points), self.start.weights != 0
-        u = Iterate(problem, points[given], self.start.weights[given])
-        return _settle(solve_weights(u, points[~given], accuracy=0.1 * tol), tol)
+        u = self.first(problem)
+        if not self.start:
+            return u
+        hints = problem.domain.project(self.start.points)
+        return _settle(solve_weights(u, hints[self.start.weights == 0], accuracy=0.1 * tol), tol)
 
 
 @phase("search")
@@ -86,7 +78,7 @@ def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
     # A peak beside an atom is for that atom to slide to.
     apart = ~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale)
-    if np.count_nonzero(apart) < FEW_PEAKS * len(u) and is_local(u.problem):
+    if np.count_nonzero(apart) < strategy.fewest_peaks(u):
         apart[:] = False
     return rough, fresh.where(apart)
 
@@ -97,12 +89,7 @@ def _round(
     """The next iterate, and whether its sliding has converged."""
     problem = u.problem
     excess = problem.height(peaks.dual) - problem.alpha
-    largest = float(excess.max(initial=0.0))
-    least = INSERTED_SHARE * largest
-    if exact and is_large_and_local(u):  # far peaks do not compete
-        least = min(least, tol / u.mass_bound)
-    elif is_local(problem):
-        least = min(least, LOCAL_EXCESS * problem.alpha)
+    least = strategy.least_excess(u, float(excess.max(initial=0.0)), tol, exact)
     gap, peaks = u.gap(least / INSERTED_SHARE + problem.alpha), peaks.where(excess >= least)
     accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
     weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
@@ -125,7 +112,7 @@ def _joint_rounds(
     """Lazy calls in many dimensions. Atoms are missing until the end, so each step inserts too."""
     problem, descent = u.problem, JointDescent(u, 0.2 * tol)
     while descent.is_advancing:
-        peaks = oracle._hills(descent.u, descent.foreseen)
+        peaks = oracle.hills(descent.u, descent.foreseen)
         excess = problem.height(peaks.dual) - problem.alpha
         least = max(INSERTED_SHARE * float(excess.max(initial=0.0)), tol / u.mass_bound)
         peaks = peaks.where(excess > least)

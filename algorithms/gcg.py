@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle, lgcg_step
+from algorithms.parts.search.oracle import Oracle, lgcg_step
 from algorithms.protocol import Step
 from problems import Problem
 
@@ -17,7 +16,7 @@ class GCG(PaperMethod):
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
-        u = Iterate.zero(problem)
+        u = self.first(problem)
         while True:
             move, call, _ = lgcg_step(u, inf, oracle, constants)
             yield oracle.step(u, call.gap)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle, lgcg_step
+from algorithms.parts.search.oracle import Oracle, lgcg_step
 from algorithms.protocol import Step
 from problems import Problem
 
@@ -17,7 +16,7 @@ class LGCG(PaperMethod):
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
-        u = Iterate.zero(problem)
+        u = self.first(problem)
         threshold = inf  # no direction meets it, so the first call is exact and sets it
         while True:
             move, call, threshold = lgcg_step(u, threshold, oracle, constants)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
-from algorithms.parts.improver import lsi_step
-from algorithms.parts.iterate import Iterate, Move
-from algorithms.parts.oracle import Oracle, first_threshold, lgcg_step
-from algorithms.parts.support import drop_step
+from algorithms.parts.iterate import Move
+from algorithms.parts.search.improver import lsi_step
+from algorithms.parts.search.oracle import Oracle, first_threshold, lgcg_step
+from algorithms.parts.support import drop
 from algorithms.protocol import Step
 from problems import Problem
 
@@ -19,7 +19,7 @@ class LPDAP(PaperMethod):
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
-        u = Iterate.zero(problem)
+        u = self.first(problem)
         threshold, accuracy = first_threshold(u), constants.accuracy
         while True:
             u, weights_gap = coefficient_step(u, accuracy)
@@ -36,4 +36,4 @@ class LPDAP(PaperMethod):
                 accuracy /= 2
                 continue
             u = min(global_move, local_move, key=Move.rise).take()
-            u = drop_step(u, constants.margin)
+            u = drop(u, constants.margin)

@@ -8,9 +8,9 @@ from math import inf
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.newton import descends, newton_step, outpaces_insertion
-from algorithms.parts.oracle import Oracle, first_threshold, lgcg_step
-from algorithms.parts.support import drop_step, local_merge
+from algorithms.parts.search.oracle import Oracle, first_threshold, lgcg_step
+from algorithms.parts.sliding.newton import descends, newton_step, outpaces_insertion
+from algorithms.parts.support import drop, local_merge
 from algorithms.protocol import Step
 from problems import Problem
 from problems.checks import require_positive
@@ -45,14 +45,14 @@ class NLGCG(PaperMethod):
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         constants, oracle = Hyperparameters(problem, self), Oracle(problem, tol, self.search)
-        u = Iterate.zero(problem)
+        u = self.first(problem)
         threshold, accuracy = first_threshold(u), constants.accuracy
         while True:
             move, call, threshold = lgcg_step(u, threshold, oracle, constants)
             yield oracle.step(u, call.gap, "outer", threshold)
             if call.closes(tol):
                 return
-            weighted, _ = coefficient_step(drop_step(move.take(), constants.margin), accuracy)
+            weighted, _ = coefficient_step(drop(move.take(), constants.margin), accuracy)
             merged, inner_threshold = _merge(weighted, threshold, constants)
 
             u, floor = merged, inf
@@ -77,7 +77,7 @@ class NLGCG(PaperMethod):
                 floor = gradient / 2 if u.rise_to(new) > -u.rounding else inf
                 u = new
                 if inner % self.merge_every == 0:
-                    dropped = drop_step(u, constants.margin)
+                    dropped = drop(u, constants.margin)
                     u, inner_threshold = _merge(dropped, inner_threshold, constants)
 
             u = _best(weighted, merged, new, u if insertion is None else insertion.take())

@@ -7,8 +7,7 @@ import numpy as np
 
 from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.hyperparameters import PaperMethod
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle
+from algorithms.parts.search.oracle import Oracle
 from algorithms.protocol import Step
 from problems import Problem
 
@@ -18,7 +17,7 @@ class PDAP(PaperMethod):
     """Primal-dual active point: insert the maximum of |p|, then solve for the weights. Linear."""
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, tol, self.search), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol, self.search), self.first(problem)
         while True:
             call = oracle.exact(u)
             yield oracle.step(u, call.gap)

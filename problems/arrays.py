@@ -3,7 +3,7 @@
 A *jet* lists a function's value, gradient and row-major Hessian: 1 + d + d*d numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +16,12 @@ Axes: TypeAlias = Sequence[Array]
 
 EPSILON = float(np.finfo(float).eps)
 TINY = float(np.finfo(float).tiny)
+BATCH_ENTRIES = 2**20  # batches of this many numbers bound the memory that an operation takes
+
+
+def batches(count: int, length: int) -> Iterator[slice]:
+    length = max(length, 1)
+    return (slice(start, start + length) for start in range(0, count, length))
 
 
 def split_jets(jets: Array, dimension: int) -> tuple[Array, Array, Array]:

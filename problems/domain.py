@@ -37,6 +37,10 @@ class Domain:
     def __repr__(self) -> str:
         return f"Domain({self.lower.tolist()}, {self.upper.tolist()}, {self.periodic.tolist()})"
 
+    def along(self, axes: list[int]) -> "Domain":
+        """The box of some of the axes."""
+        return Domain(self.lower[axes], self.upper[axes], self.periodic[axes].tolist())
+
     def contains(self, points: Array) -> Mask:
         """Whether each point is in the box. Every value is, on a periodic axis."""
         inside: Mask = np.logical_and.reduce((points >= self.floor) & (points <= self.ceiling), 1)

@@ -20,20 +20,27 @@ class Loss(ABC):
 
     lipschitz: float = 1.0
     quadratic: bool = False
+    """Whether the Hessian is constant, so that one Gram matrix serves a whole solve."""
+    is_least_squares: bool = False
+    """Whether F is |prediction - data|^2 / 2 exactly, which the steps for large problems need."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        # An inherited conjugate belongs to the parent's function, and would prove a falsehood.
-        owners = [vars(base) for base in cls.__mro__]
-        nearest = next(own for own in owners if own.keys() & {"value", "gradient", "conjugate"})
-        if "conjugate" not in nearest:
-            cls.conjugate = Loss.conjugate  # type: ignore[method-assign]
+        # What is inherited belongs to the parent's function, and would prove a falsehood.
+        for claim in ("conjugate", "is_least_squares"):
+            owners = map(vars, cls.__mro__)
+            if claim not in next(
+                own for own in owners if own.keys() & {"value", "gradient", claim}
+            ):
+                setattr(cls, claim, getattr(Loss, claim))
 
     @abstractmethod
-    def value(self, prediction: Array, data: Array) -> float: ...
+    def value(self, prediction: Array, data: Array) -> float:
+        """F at the prediction K u."""
 
     @abstractmethod
-    def gradient(self, prediction: Array, data: Array) -> Array: ...
+    def gradient(self, prediction: Array, data: Array) -> Array:
+        """The gradient (m,) of F."""
 
     def conjugate(self, slope: Array, data: Array) -> float | None:
         """F*(slope), the supremum over y of <slope, y> - F(y), which may be infinite.
@@ -47,7 +54,7 @@ class Loss(ABC):
         return self
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
-        """By central differences of the gradient, unless overridden."""
+        """A number, a diagonal (m,) or a matrix (m, m); by default, by central differences."""
         step = 1e-6 * (float(np.abs(data).max()) or 1.0)
         rows = np.array(
             [
@@ -76,7 +83,7 @@ def conjugate_of(loss: Loss, slope: Array, data: Array) -> float | None:
 class SquaredLoss(Loss):
     """Half the squared distance to the data."""
 
-    quadratic = True
+    quadratic = is_least_squares = True
 
     def value(self, prediction: Array, data: Array) -> float:
         misfit = prediction - data

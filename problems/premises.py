@@ -10,8 +10,9 @@ import numpy as np
 
 from problems.arrays import EPSILON, Array
 from problems.checks import InputError, require_double
-from problems.kernels.base import Kernel, probe_points
-from problems.loss import Loss, SquaredLoss, conjugate_of
+from problems.kernels.base import Kernel
+from problems.kernels.examining.examination import probe_points
+from problems.loss import Loss, conjugate_of
 
 DESCENT_STEPS = 300
 ROUNDING = 256 * EPSILON  # of the loss's values, as a share of the largest in sight
@@ -29,7 +30,7 @@ def negative_loss(value: float) -> InputError:
 
 def least_prediction(kernel: Kernel, loss: Loss, nonnegative: bool) -> float:
     """0 where probes of the kernel show K u >= 0. What a loss does under that is no matter."""
-    if not nonnegative or type(loss) is SquaredLoss:
+    if not nonnegative or getattr(loss, "is_least_squares", False):
         return -np.inf
     return 0.0 if kernel.values(probe_points(kernel)).min() >= 0 else -np.inf
 
@@ -41,8 +42,8 @@ def require_sound_loss(loss: Loss, data: Array, prediction: Array, floor: float)
         if not np.isfinite(value):
             place = "this measure" if prediction.any() else "zero"
             raise InputError(f"the loss at {place} must be finite, not {value}")
-        if type(loss) is SquaredLoss:
-            return
+        if getattr(loss, "is_least_squares", False):
+            return _require_least_squares(loss, data, 0.7 * prediction + 0.1 * data[::-1])
         gradient = np.asarray(loss.gradient(prediction, data))
         require_double("the loss", np.asarray(value), gradient)
         if gradient.shape != data.shape or not np.isfinite(gradient).all():
@@ -57,6 +58,14 @@ def require_sound_loss(loss: Loss, data: Array, prediction: Array, floor: float)
         least = _least_value(loss, data, [np.maximum(data, floor), prediction], floor, scale)
     if least < -ROUNDING * scale:
         raise negative_loss(least)
+
+
+def _require_least_squares(loss: Loss, data: Array, y: Array) -> None:
+    misfit, slope = y - data, loss.gradient(y, data)
+    square, error = misfit @ misfit, abs(2 * loss.value(y, data) - misfit @ misfit)
+    if error > 1e-12 * square or np.linalg.norm(slope - misfit) > 1e-12 * np.sqrt(square):
+        raise InputError("the loss says is_least_squares, but it is not |prediction - data|^2 / 2")
+    _require_conjugate(loss, data, y, float(square))
 
 
 def _require_convex(loss: Loss, data: Array, path: list[Array], scale: float) -> None:

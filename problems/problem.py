@@ -108,6 +108,11 @@ class Problem:
         return twin
 
     @property
+    def is_least_squares(self) -> bool:
+        """Whether the loss declares that it is."""
+        return getattr(self.loss, "is_least_squares", False) is True
+
+    @property
     def zero_objective(self) -> float:
         """J(0), the natural scale of objectives and gaps."""
         return self.loss.value(np.zeros(self.kernel.size), self.data)

@@ -69,7 +69,7 @@ def test_the_history_holds_each_release(release):
 
 
 def test_compiled_code_follows_its_callees_and_survives_damage(tmp_path):
-    header = "from problems.kernels.image.compiling import compiled\n"
+    header = "from problems.kernels.patches.compiling import compiled\n"
     callee = header + "STEP = {}\n@compiled()\ndef step(x):\n    return x + STEP\n"
     (tmp_path / "caller.py").write_text(
         header + "from callee import step\n@compiled('f8')\ndef twice(x):\n    return 2 * step(x)\n"

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from algorithms.parts import strategy
+from algorithms.parts.clusters.descent import relaxed
 from algorithms.parts.iterate import Iterate, curvature_near
-from algorithms.parts.local_descent import is_large_and_local, relaxed
 from algorithms.parts.phases import phase
 from problems.arrays import EPSILON, TINY, Array, Mask
 from problems.kernels.gram import Gram
@@ -96,7 +97,7 @@ class _Magnitudes:
 @phase("weights")
 def optimise_weights(u: Iterate, signs: Array, accuracy: float) -> tuple[Iterate, float]:
     """Descend until Phi^u <= accuracy or rounding forbids it. Atoms of weight zero stay in."""
-    if is_large_and_local(u):
+    if strategy.works_by_clusters(u):
         u = relaxed(u, signs, max(0.4 * accuracy, u.rounding) / u.mass_bound, sliding=False)
     state = _Magnitudes(u, signs)
     gap = best = state.gap()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.protocol import Unsupported
-from problems import Problem, SquaredLoss
+from problems import Problem
 from problems.arrays import Array, mesh
 
 ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -28,7 +28,7 @@ class FourierForm:
             self._has_phase or (domain.dimension == 1 and not problem.nonnegative)
         )
         count = 2 * int(2 * domain.width[0] / kernel.length_scale[0]) + 8
-        if not (is_circle and type(problem.loss) is SquaredLoss):
+        if not (is_circle and problem.is_least_squares):
             raise _unsupported("a circle, amplitudes of any sign or phase, and the squared loss")
         if count > 16 * MAX_COEFFICIENTS:
             raise _unsupported(f"at most {MAX_COEFFICIENTS:,} coefficients")

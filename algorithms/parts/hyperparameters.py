@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.parts.search import SEARCHES
+from algorithms.parts.method import Method
+from algorithms.parts.search.searches import SEARCHES
 from problems import Constants, Problem
 from problems.arrays import TINY, Array
 from problems.checks import require_choice
@@ -14,7 +15,7 @@ PROBES = 24
 
 
 @dataclass(frozen=True, kw_only=True)
-class PaperMethod(Constants):
+class PaperMethod(Constants, Method):
     """The parameters that the five methods of the paper share.
 
     After a lazy call, the step is M epsilon / C for the `lazy_step` "threshold", as the paper lists

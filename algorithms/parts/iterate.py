@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems import Measure, Problem, SquaredLoss
+from problems import Measure, Problem
 from problems.arrays import EPSILON, TINY, Array, Mask
-from problems.kernels.base import Columns
+from problems.kernels.columns import Columns
 from problems.loss import Curvature
 from problems.premises import ROUNDING, negative_loss
 
@@ -56,7 +56,7 @@ class Iterate:
             prediction = (self.tangents if derivatives else self.columns).apply(weights)
         self.prediction: Array = prediction
         self.mass = float(np.add.reduce(np.abs(weights)))
-        if type(problem.loss) is SquaredLoss:  # two passes over the data, in place of four
+        if problem.is_least_squares:  # two passes over the data, in place of four
             self.residual: Array = problem.data - prediction
             misfit = 0.5 * float(self.residual.dot(self.residual))
         else:

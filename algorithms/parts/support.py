@@ -1,38 +1,13 @@
-"""Thinning a support: neighbours, DropStep (Algorithm 3) and merging (Algorithm 8)."""
+"""Thinning a support: DropStep (Algorithm 3) and merging (Algorithm 8)."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
-from problems import Domain, Problem
+from problems import Problem
 from problems.arrays import Array, Indices, Mask
 from problems.certification.ascent import Peaks, highest_apart
-
-DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
-
-
-def _tree(domain: Domain, points: Array, unit: Array) -> KDTree:
-    periods = np.where(domain.periodic, 1, 4) * domain.width / unit
-    return KDTree(((points - domain.lower) / unit) % periods, boxsize=periods)
-
-
-def close_pairs(domain: Domain, points: Array, radius: float, unit: Array) -> Indices:
-    """The pairs (k, 2) of distinct atoms within `radius`, each pair once."""
-    if len(points) ** 2 <= DENSE_PAIRS:
-        first, second = (domain.distances(points, points, unit) <= radius).nonzero()
-        return np.array([first, second]).T[first < second]
-    pairs: Indices = _tree(domain, points, unit).query_pairs(radius, output_type="ndarray")
-    return pairs
-
-
-def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple[Array, Indices]:
-    """For each point, the distance to the nearest target and that target's index."""
-    if len(points) * len(targets) <= DENSE_PAIRS:
-        distances = domain.distances(points, targets, unit)
-        return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
-    lengths, indices = _tree(domain, targets, unit).query((points - domain.lower) / unit)
-    return lengths, indices
+from problems.neighbours import DENSE_PAIRS, close_pairs, follow, nearest
 
 
 def near_atoms(u: Iterate, peaks: Peaks, reach: Array) -> Mask:
@@ -52,21 +27,7 @@ def distinct(problem: Problem, peaks: Peaks, radius: float) -> Peaks:
     return peaks.where(follow(pairs, problem.height(peaks.dual)) == np.arange(len(peaks.dual)))
 
 
-def follow(pairs: Indices, priority: Array) -> Indices:
-    """For each atom, the first leader by priority that it is paired with, or itself."""
-    if not len(pairs):
-        return np.arange(len(priority))
-    order = np.argsort(-priority, kind="stable")
-    rank = order.argsort()
-    leader = list(range(len(order)))
-    for high, low in sorted(np.sort(rank[pairs], axis=1).tolist()):
-        if leader[high] == high and leader[low] == low:
-            leader[low] = high
-    result: Indices = order[leader][rank]
-    return result
-
-
-def drop_step(u: Iterate, margin: float) -> Iterate:
+def drop(u: Iterate, margin: float) -> Iterate:
     """Remove the atoms where p has the wrong sign or is well under alpha, unless J rises."""
     problem, aligned = u.problem, np.sign(u.weights) * u.dual
     kept = aligned > max(problem.alpha - margin / 2, 0.0)

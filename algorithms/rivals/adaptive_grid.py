@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
@@ -17,7 +18,6 @@ from problems.certification.ascent import Peaks
 from problems.certification.branch_and_bound import first_remainders
 from problems.certification.supremum import NoProof, first_cells
 from problems.certification.taylor_models import height_models
-from problems.domain import MAX_GRID_DIMENSION
 
 DEPTH = 36  # halvings that the integer lattice of the vertices allows
 MAX_CELLS = 500_000
@@ -31,7 +31,7 @@ class _Partition:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, dimension = problem, problem.domain.dimension
-        self._prover, (self._axes, self._half) = problem.kernel._prover(), first_cells(problem)
+        self._prover, (self._axes, self._half) = problem.kernel.own_prover(), first_cells(problem)
         self._offsets = mesh([np.arange(2.0)] * dimension).astype(np.int64)
         indices = mesh([np.arange(float(len(axis))) for axis in self._axes]).astype(np.int64)
         self._corners, self._roots = indices << DEPTH, np.arange(len(indices))
@@ -104,8 +104,10 @@ def _solve_on(u: Iterate, vertices: Array, tol: float, share: float) -> Iterate:
 class AdaptiveGrid:
     """Solve on the vertices of a partition; split its largest cells where |p| may exceed alpha."""
 
+    why_no_start = "its atoms lie on the vertices of its own partition"
+
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        if problem.domain.dimension > MAX_GRID_DIMENSION:
+        if not strategy.has_grid(problem):
             raise Unsupported(f"no partition covers {problem.domain.dimension} dimensions")
         if problem.kernel.kinked:
             raise Unsupported("refinement needs a smooth kernel, but this one has kinks")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.parts.coefficients import solve_weights
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle
-from algorithms.parts.quasi_newton import descend, load_optimiser
-from algorithms.parts.search import SEARCHES
+from algorithms.parts.method import Method
+from algorithms.parts.search.oracle import Oracle
+from algorithms.parts.search.searches import SEARCHES
+from algorithms.parts.sliding.quasi_newton import descend, load_optimiser
 from algorithms.protocol import Step
 from problems import Problem
 from problems.checks import require_choice, require_positive
@@ -19,7 +19,7 @@ MEMORY = 30
 
 
 @dataclass(frozen=True, kw_only=True)
-class ADCG:
+class ADCG(Method):
     """Alternating descent: one insertion, then the weights and the positions in turn.
 
     They take up to `alternations` turns, of up to `descent_iterations` by L-BFGS-B each.
@@ -35,7 +35,7 @@ class ADCG:
         load_optimiser()
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, tol, self.search), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol, self.search), self.first(problem)
         while True:
             call = oracle.exact(u)
             yield oracle.step(u, call.gap)

@@ -6,24 +6,26 @@ from itertools import count
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.periodic_check import PeriodicCheck
+from algorithms.parts.method import Method
 from algorithms.parts.phases import phase
+from algorithms.parts.search.periodic_check import PeriodicCheck
 from algorithms.protocol import Step
 from problems import Problem
 from problems.arrays import Array, mesh
 from problems.checks import require_fits, require_positive
 from problems.constants import kernel_bounds
-from problems.domain import MAX_GRID_DIMENSION
 
 MIN_PARTICLES = 64
+WARM_SHARE = 1e-6  # of the usual weight of the spread particles, beside a warm start
 MAX_HALVINGS = 60
 MAX_GROWTH = 1.0  # of a weight's logarithm in one update
 LIGHTEST = 1e-30  # of the total mass; a weight that underflowed could never grow again
 
 
 @dataclass(frozen=True, kw_only=True)
-class CPGD:
+class CPGD(Method):
     """Conic particle gradient descent: multiplicative steps on weights, gradient steps on places.
 
     `particles` of each sign start on a grid, by default one to a length scale. `mobility` is the
@@ -60,7 +62,7 @@ class CPGD:
     def _spread(self, problem: Problem) -> tuple[Iterate, float]:
         """Light, equal particles over the whole domain, and a first step size."""
         domain, dimension = problem.domain, problem.domain.dimension
-        if dimension > MAX_GRID_DIMENSION:
+        if not strategy.has_grid(problem):
             points = domain.sample(self.particles or 2 * MIN_PARTICLES, np.random.default_rng(0))
         else:
             counts = domain.width / problem.kernel.length_scale
@@ -72,6 +74,9 @@ class CPGD:
         weights: Array = np.full(len(points), mass / len(points))
         if not problem.nonnegative:
             points, weights = np.concatenate([points, points]), np.concatenate([weights, -weights])
+        if len(start := self.first(problem)):  # the others stay in, as no particle is ever added
+            weights = np.append(start.weights, WARM_SHARE * weights)
+            points = np.concatenate([start.points, points])
         u = Iterate(problem, points, weights, derivatives=True)
         return u, 1 / (np.abs(u.dual).max() + problem.alpha)
 

@@ -27,7 +27,7 @@ class CPGDSpawn(CPGD):
     candidates: int = 1000
 
     def __post_init__(self) -> None:
-        require_positive(**vars(self))
+        require_positive(**vars(self) | {"start": None})
 
     def _renewed(self, u: Iterate, updates: int, is_stuck: bool) -> Iterate:
         if is_stuck or updates % self.death_every == 0:

@@ -8,16 +8,15 @@ from itertools import count
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.periodic_check import PeriodicCheck
 from algorithms.parts.phases import phase
-from algorithms.protocol import Step, Unsupported
+from algorithms.parts.search.grid import Grid
+from algorithms.parts.search.periodic_check import PeriodicCheck
+from algorithms.protocol import Step
 from problems import Problem
-from problems.arrays import Array, Mask, mesh
+from problems.arrays import Array, Mask
 from problems.checks import require_positive
-from problems.domain import MAX_GRID_DIMENSION
 
-DENSITY = {1: 10, 2: 4, 3: 2}  # nodes to a length scale
-MIN_NODES = {1: 256, 2: 48, 3: 16}
+FITTED = {1: (10, 256), 2: (4, 48), 3: (2, 16)}  # nodes to a length scale, and the fewest
 RELAXATION = 0.9
 GRID_SHARE = 0.1  # of the tolerance
 
@@ -26,15 +25,12 @@ class _GridOperator:
     """K and K* on the grid. K is held only at the nodes that have lately had weight."""
 
     def __init__(self, problem: Problem, nodes: int | None) -> None:
-        domain, self._kernel = problem.domain, problem.kernel
-        fitted = np.ceil(DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale)
-        axes = domain.axes(nodes or np.maximum(fitted, MIN_NODES[domain.dimension]))
-        self.nodes, self._scan = mesh(axes), problem.kernel.scanner(axes)
+        domain, self._kernel, scale = problem.domain, problem.kernel, problem.kernel.length_scale
+        density, fewest = FITTED.get(domain.dimension, (0, 0))
+        grid = Grid(problem, nodes or np.maximum(np.ceil(density * domain.width / scale), fewest))
+        self.nodes, self.adjoint = grid.nodes, grid.dual
         self._held = np.zeros(len(self.nodes), dtype=bool)
         self._columns = self._kernel.columns(self.nodes[:0])
-
-    def adjoint(self, vector: Array) -> Array:
-        return self._scan(vector).ravel()
 
     def apply(self, weights: Array) -> Array:
         used = weights != 0
@@ -55,6 +51,7 @@ class GridFISTA:
     `nodes` on each axis are by default fitted to the kernel. A step is `updates` updates.
     """
 
+    why_no_start = "its atoms lie on its own grid"
     nodes: int | None = None
     updates: int = 10
 
@@ -62,8 +59,6 @@ class GridFISTA:
         require_positive(nodes=self.nodes, updates=self.updates)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        if problem.domain.dimension > MAX_GRID_DIMENSION:
-            raise Unsupported(f"no grid covers {problem.domain.dimension} dimensions")
         grid, check = _GridOperator(problem, self.nodes), PeriodicCheck(tol)
         weights: Array = np.zeros(len(grid.nodes))
         prediction: Array = np.zeros(problem.kernel.size)

@@ -7,22 +7,24 @@ import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.iterate import Iterate, Move
-from algorithms.parts.oracle import Oracle
+from algorithms.parts.method import Method
 from algorithms.parts.phases import phase
-from algorithms.parts.support import close_pairs, distinct, follow
-from algorithms.parts.trust_region import trust_region
+from algorithms.parts.search.oracle import Oracle
+from algorithms.parts.sliding.trust_region import trust_region
+from algorithms.parts.support import distinct
 from algorithms.protocol import Step
 from problems import Problem
 from problems.arrays import TINY, Array, jet_scaling, split_jets
 from problems.certification.ascent import Peaks, hold_bounds
 from problems.checks import require_positive
+from problems.neighbours import close_pairs, follow
 
 MAX_DOUBLINGS = 200
 PATIENCE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class NLGCGAdaptive:
+class NLGCGAdaptive(Method):
     """NLGCG with no constants: drop, merge within adaptive radii, trust regions, many insertions.
 
     `radius` caps the merging radii, in length scales, and `trust` the first trust region.
@@ -34,10 +36,10 @@ class NLGCGAdaptive:
     insertions: int = 10
 
     def __post_init__(self) -> None:
-        require_positive(**vars(self))
+        require_positive(**vars(self) | {"start": None})
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, tol), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol), self.first(problem)
         curvature, threshold, reach, idle = 1.0, problem.zero_objective / 2, 0.0, 0
         while idle < PATIENCE:  # or else tol is under the rounding error
             peaks, gap = _search(oracle, u, max(threshold, tol))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.parts.coefficients import solve_weights
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle
-from algorithms.parts.sliding import slide
+from algorithms.parts.method import Method
+from algorithms.parts.search.oracle import Oracle
+from algorithms.parts.sliding.slide import slide
 from algorithms.parts.support import merge
 from algorithms.protocol import Step
 from problems import InputError, Problem
@@ -18,7 +18,7 @@ SAME_PLACE = 1e-4  # in length scales
 
 
 @dataclass(frozen=True, kw_only=True)
-class Polyatomic:
+class Polyatomic(Method):
     """Polyatomic Frank-Wolfe: insert every maximum of |p| over `level` alpha; solve for weights.
 
     With `sliding`, atoms and weights then descend together.
@@ -33,7 +33,7 @@ class Polyatomic:
             raise InputError(f"level is a share of alpha, and must be at most 1, not {self.level}")
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, tol), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol), self.first(problem)
         while True:
             call = oracle.maxima(u, self.level * problem.alpha)
             yield oracle.step(u, call.gap)

@@ -10,8 +10,8 @@ from scipy.linalg import eigh
 from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.fourier_form import ComplexArray, FourierForm
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle
 from algorithms.parts.phases import phase
+from algorithms.parts.search.oracle import Oracle
 from algorithms.protocol import Step
 from problems import Problem
 from problems.checks import require_positive
@@ -28,6 +28,7 @@ class SDP:
     `rho` is ADMM's penalty, by default balanced as it runs. A step is `updates` of its updates.
     """
 
+    why_no_start = "its unknown is a matrix, from which a measure is only read off"
     rho: float | None = None
     updates: int = 25
 

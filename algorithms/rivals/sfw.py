@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.parts.coefficients import coefficient_step, solve_weights
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.oracle import Oracle
-from algorithms.parts.quasi_newton import descend, load_optimiser
-from algorithms.parts.search import SEARCHES
+from algorithms.parts.method import Method
+from algorithms.parts.search.oracle import Oracle
+from algorithms.parts.search.searches import SEARCHES
+from algorithms.parts.sliding.quasi_newton import descend, load_optimiser
 from algorithms.protocol import Step
 from problems import Problem
 from problems.checks import require_choice, require_positive
 
 
 @dataclass(frozen=True, kw_only=True)
-class SFW:
+class SFW(Method):
     """Sliding Frank-Wolfe: one insertion, the weights, then L-BFGS-B on weights and positions."""
 
     search: str = "screened"
@@ -29,7 +29,7 @@ class SFW:
         load_optimiser()
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        oracle, u = Oracle(problem, tol, self.search), Iterate.zero(problem)
+        oracle, u = Oracle(problem, tol, self.search), self.first(problem)
         while True:
             call = oracle.exact(u)
             yield oracle.step(u, call.gap)

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from algorithms.parts.clusters.descent import compiled_sweeps
 from algorithms.parts.phases import PHASES, SECONDS
 from algorithms.protocol import Algorithm, Step, Unsupported
 from algorithms.running.counting import CountingKernel
@@ -121,6 +122,8 @@ class Run:
         self.ending: Ending = "stalled"
         self.message = ""
         self.seconds = self.cpu_seconds = 0.0
+        if problem.is_least_squares and (patches := problem.kernel.local_support):
+            compiled_sweeps(patches.table.ndim)  # off the clock
 
     def prepare(self) -> float | None:
         """Call the algorithm's `prepare`, if it has one, and return the seconds that it took.

@@ -10,6 +10,7 @@ from algorithms.gcg import GCG
 from algorithms.lgcg import LGCG
 from algorithms.lpdap import LPDAP
 from algorithms.nlgcg import NLGCG
+from algorithms.parts.method import Method
 from algorithms.pdap import PDAP
 from algorithms.protocol import Algorithm
 from algorithms.rivals.adaptive_grid import AdaptiveGrid
@@ -70,12 +71,13 @@ def solve(
 ) -> Result:
     """Run an algorithm until it claims a gap of `tol`, by default the problem's tolerance.
 
-    `start` is a warm start for `auto`. `timeout` is in seconds, and is looked at between steps.
+    `start` is a warm start. `timeout` is in seconds, and is looked at between steps.
     """
     method = get(algorithm) if isinstance(algorithm, str) else algorithm
     if start is not None:
-        if not isinstance(method, Auto):
-            raise InputError("only auto takes a warm start")
+        if not isinstance(method, Method):
+            reason = getattr(method, "why_no_start", "it does not derive from algorithms.Method")
+            raise InputError(f"{type(method).__name__} takes no warm start: {reason}")
         method = replace(method, start=start)
     run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
     run.prepare()

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import merge, nearest
+from algorithms.parts.support import merge
 from problems import Measure, Problem
+from problems.neighbours import nearest
 
 CLUSTER_RADIUS, MATCH_RADIUS = 0.25, 0.5  # in length scales
 NEGLIGIBLE = 0.01  # of the largest true weight

@@ -18,7 +18,7 @@ from problems import InputError, Problem
 from problems.arrays import Array, mesh, split_jets
 from problems.checks import unknown
 from problems.domain import MAX_GRID_DIMENSION
-from problems.kernels.base import DenseColumns
+from problems.kernels.columns import DenseColumns
 from problems.specification import Specification, parse
 
 SECONDS, STEPS = 60, 15
@@ -123,7 +123,7 @@ def check_bound(problem: Problem) -> str | None:
     for centre in points:
         bound = kernel.third_derivative_bound(vector, list(centre[:, None]), half)
         if bound is None:
-            return f"{kernel._prover().obstacle}, so certificates are sampled"
+            return f"{kernel.own_prover().obstacle}, so certificates are sampled"
         moves = half * generator.uniform(-1, 1, (16, dimension))
         jets = kernel.adjoint(vector, np.vstack([centre, centre + moves]), True)
         hessians = split_jets(jets, dimension)[2]
@@ -132,7 +132,7 @@ def check_bound(problem: Problem) -> str | None:
             raise InputError(
                 f"the bound is {np.max(bound):.3g}, but the derivative reaches {change:.3g}"
             )
-    if not kernel._prover().bounds:
+    if not kernel.own_prover().bounds:
         return None
     # Singularities, and the cost of a proof, show only in one.
     note = problems.certify(problem, algorithms.solve(problem, timeout=SECONDS / 4).measure).note

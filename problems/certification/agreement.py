@@ -1,8 +1,11 @@
 """Whether a proof was about the kernel at all: its values and slopes, against the kernel's own."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from problems.arrays import Array
+from problems.certification.supremum import Supremum
 from problems.problem import Problem
 
 CHECKED_ENTRIES = 2**19  # of `values`; at further points, the kernel's adjoint stands for it
@@ -19,7 +22,7 @@ def disagreement(
 
     `noise` is the standard deviation of the error that the kernel's own rounding leaves in p.
     """
-    kernel, domain, jets_at = problem.kernel, problem.domain, problem.kernel._prover().jets
+    kernel, domain, jets_at = problem.kernel, problem.domain, problem.kernel.own_prover().jets
     values = kernel.values(points[: max(CHECKED_ENTRIES // kernel.size, 1)])
     size = max(float((np.abs(values) @ np.abs(residual)).max()), problem.alpha)
     noise *= NOISES
@@ -46,6 +49,14 @@ def disagreement(
         if not kernel.kinked:
             break
     return _note("slopes", points[0])
+
+
+def upheld(problem: Problem, claim: Supremum, sampled: Supremum, precision: float) -> Supremum:
+    """A kernel's own supremum, unless sampling has found a higher point."""
+    height = float(problem.height(np.array([sampled.dual]))[0])
+    if height <= claim.bound + precision + VALUE_ERROR * abs(height):
+        return claim
+    return replace(sampled, obstacle=_note("bound and supremum", sampled.point))
 
 
 def _note(what: str, point: Array) -> str:

@@ -30,7 +30,7 @@ def crossed(
 
 
 def can_approach(problem: Problem) -> bool:
-    return problem.kernel._rough_slopes(np.zeros(problem.kernel.size)) is not None
+    return problem.kernel.rough_slopes(np.zeros(problem.kernel.size)) is not None
 
 
 def approach(problem: Problem, residual: Array, starts: Array) -> Peaks:
@@ -40,7 +40,7 @@ def approach(problem: Problem, residual: Array, starts: Array) -> Peaks:
 
 def _approach(problem: Problem, residual: Array, starts: Peaks) -> Peaks:
     kernel, domain, scale = problem.kernel, problem.domain, problem.kernel.length_scale
-    slopes = kernel._rough_slopes(residual / np.abs(starts.dual).max(initial=problem.alpha))
+    slopes = kernel.rough_slopes(residual / np.abs(starts.dual).max(initial=problem.alpha))
     assert slopes
     here, sizes = starts.points, STEP_SIZE * problem.signs(starts.dual)[:, None]
     ends, last = here.copy(), np.zeros_like(here)

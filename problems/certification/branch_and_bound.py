@@ -9,7 +9,14 @@ import numpy as np
 from problems.arrays import EPSILON, Array, Axes, jet_scaling, mesh
 from problems.certification.piecewise import bound_piecewise
 from problems.certification.summits import Cells, bound_summits, concave_cells
-from problems.certification.supremum import NoProof, Supremum, first_cells, over_budget, sample_of
+from problems.certification.supremum import (
+    NoProof,
+    Supremum,
+    declared_supremum,
+    first_cells,
+    over_budget,
+    sample_of,
+)
 from problems.certification.taylor_models import height_models
 from problems.checks import not_finite, require_fits
 from problems.domain import MAX_GRID_DIMENSION
@@ -54,9 +61,11 @@ def bound_supremum(
     Heights under `floor` are not resolved. If the cells run out, or a point is high `enough`, the
     search ends early with an obstacle.
     """
+    if declared := declared_supremum(problem, residual):
+        return declared
     if problem.domain.dimension > MAX_GRID_DIMENSION:
         raise NoProof(f"no partition covers {problem.domain.dimension} dimensions")
-    prover = problem.kernel._prover()
+    prover = problem.kernel.own_prover()
     if not (prover.models and problem.kernel.kinked):
         try:
             return _bound_smooth(problem, prover, residual, precision, floor, enough)

@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 
 from problems.arrays import Array
-from problems.certification.agreement import disagreement
+from problems.certification.agreement import disagreement, upheld
 from problems.certification.branch_and_bound import bound_supremum
 from problems.certification.gaps import Gaps
 from problems.certification.sampling import SAMPLED_STARTS, sample_supremum
-from problems.certification.supremum import NoProof, Supremum
+from problems.certification.supremum import NoProof, Supremum, declared_supremum
 from problems.checks import InputError, not_finite, require_positive
+from problems.kernels.examining.roughness import noise_of
 from problems.kernels.tracing.numbers import Untraceable
 from problems.measure import Measure
 from problems.premises import least_prediction, require_sound_loss
@@ -49,9 +50,14 @@ def supremum(
     """sup |p| by branch and bound, or by sampling where that cannot finish."""
     with np.errstate(all="ignore"):  # what is not finite is looked for, and named
         try:
+            if declared := declared_supremum(problem, residual):
+                checked = sample_supremum(
+                    problem, residual, np.vstack([support, declared.point]), precision, ""
+                )
+                return upheld(problem, declared, checked, precision)
             found = bound_supremum(problem, residual, precision, floor)
             points = np.vstack([found.point, support, *found.seen])
-            noise = float(np.linalg.norm(problem.kernel._noise(points[:1]) * residual))
+            noise = float(np.linalg.norm(noise_of(problem.kernel, points[:1]) * residual))
             obstacle = found.obstacle or disagreement(problem, residual, points, precision, noise)
         except NoProof as reason:
             return sample_supremum(problem, residual, support, precision, str(reason))

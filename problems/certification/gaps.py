@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array
+from problems.kernels.examining.roughness import noise_of
 from problems.loss import conjugate_of
 from problems.measure import Measure
 from problems.problem import Problem
@@ -81,7 +82,7 @@ class Gaps:
         response = 1e6 * np.abs(nudged + self.residual)
         # The kernel's own values may be far noisier, as the sine of a large phase is.
         noisiest = heaviest[: max(count // NOISE_COST, 1)] if count < PROBED_ATOMS else heaviest
-        noise = problem.kernel._noise(points[noisiest])
+        noise = noise_of(problem.kernel, points[noisiest])
         shares = np.linalg.norm(weights[noisiest, None] * noise, axis=0) / (sizes + TINY)
         carried = columns * np.maximum(EPSILON, np.minimum(shares, 1.0)) * response
         summed = columns * EPSILON * np.abs(self.residual)

@@ -11,8 +11,9 @@ from problems.certification.supremum import Supremum
 from problems.certification.zoom import REACH, zoom
 from problems.checks import InputError, not_finite
 from problems.domain import MAX_GRID_DIMENSION
-from problems.kernels.base import Kernel, Scanner, Slopes
-from problems.kernels.roughness import roughest
+from problems.kernels.base import Scanner
+from problems.kernels.examining.roughness import roughest
+from problems.kernels.wrapper import Wrapper
 from problems.problem import Problem
 
 SAMPLES, SAMPLED_STARTS, SAMPLING_SEED = 16384, 512, 20250805
@@ -27,35 +28,24 @@ def _are_finite(found: Array) -> Mask:
     return finite if finite.ndim == 1 else np.logical_and.reduce(finite, axis=1)
 
 
-class _Patched(Kernel):
+class _Patched(Wrapper):
     """Steps round single points at which a kernel is not finite, such as a sinc's 0 / 0."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
-        self.size, self.length_scale, self.domain = kernel.size, kernel.length_scale, kernel.domain
-        self.kinked = kernel.kinked
-
-    def values(self, points: Array) -> Array:
-        return self._kernel.values(points)
-
     def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
-        found = np.array(self._kernel.exact_adjoint(vector, points, derivatives))
+        found = np.array(super().exact_adjoint(vector, points, derivatives))
         broken = ~_are_finite(found)
         if broken.any():
             middle = self.domain.lower + self.domain.width / 2
             inwards = np.copysign(NUDGE * self.length_scale, middle - points[broken])
-            found[broken] = self._kernel.exact_adjoint(
-                vector, points[broken] + inwards, derivatives
-            )
+            found[broken] = super().exact_adjoint(vector, points[broken] + inwards, derivatives)
             if not (mended := _are_finite(found)).all():
                 raise InputError(f"{not_finite(points[mended.argmin()])}, nor next to it")
         return found
 
-    def _rough_slopes(self, vector: Array) -> Slopes | None:
-        return self._kernel._rough_slopes(vector)
+    exact_adjoint = adjoint
 
     def scanner(self, axes: Axes) -> Scanner:
-        scan = self._kernel.scanner(axes)
+        scan = super().scanner(axes)
 
         def patched(vector: Array) -> Array:
             dual = np.array(scan(vector))
@@ -114,7 +104,7 @@ def sample_supremum(
     bound = float(problem.height(peaks.dual).max())
     if problem.kernel.kinked:
         peaks, bound = follow_ridges(problem, residual, peaks, precision)
-        rough = roughest(problem.kernel._values_in_batches, problem.domain, scale)
+        rough = roughest(problem.kernel)
         if rough and rough.jump:  # a peak between two jumps can be too narrow for any search
             bound += rough.jump * float(np.abs(residual).max())
             place = np.round(rough.point, 6).tolist()

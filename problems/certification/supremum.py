@@ -52,6 +52,12 @@ class Supremum:
         return cls(points[0], dual, float(bound), obstacle, int(cells), seen)
 
 
+def declared_supremum(problem: Problem, residual: Array) -> Supremum | None:
+    if (claim := problem.kernel.own_supremum(residual, not problem.nonnegative)) is None:
+        return None
+    return Supremum.at(problem, residual, np.asarray(claim[0], float).ravel(), claim[1], "", 0, ())
+
+
 def sample_of(centres: Array) -> Array:
     if len(centres) <= SAMPLED_CELLS:
         return centres

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_choice, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.gaussian import SeparableGaussian
+from problems.kernels.formulas.gaussian import SeparableGaussian
 from problems.loss import PseudoHuberLoss
 from problems.measure import Measure
 from problems.problem import Problem

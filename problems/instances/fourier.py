@@ -6,8 +6,8 @@ from problems.arrays import mesh
 from problems.checks import InputError, require_at_least, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.circle import Circle
-from problems.kernels.waves import LatticeWaves, Waves
+from problems.kernels.formulas.circle import Circle
+from problems.kernels.formulas.waves import LatticeWaves, Waves
 from problems.measure import Measure
 from problems.problem import Problem
 

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter, with_alpha_ratio
-from problems.kernels.decay import Decay
+from problems.kernels.formulas.decay import Decay
 from problems.measure import Measure
 from problems.problem import Problem
 

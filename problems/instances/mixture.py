@@ -4,7 +4,7 @@ import numpy as np
 
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
-from problems.kernels.phasors import Phasors
+from problems.kernels.formulas.phasors import Phasors
 from problems.measure import Measure
 from problems.problem import Problem
 

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe
-from problems.kernels.neuron import SoftplusNeuron
+from problems.kernels.formulas.neuron import SoftplusNeuron
 from problems.measure import Measure
 from problems.problem import Problem
 

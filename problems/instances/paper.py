@@ -8,8 +8,8 @@ from problems.constants import Constants, kernel_bounds
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
 from problems.kernels.base import Kernel
-from problems.kernels.gaussian import SquareGaussian
-from problems.kernels.waves import Waves
+from problems.kernels.formulas.gaussian import SquareGaussian
+from problems.kernels.formulas.waves import Waves
 from problems.measure import Measure
 from problems.problem import Problem
 

@@ -11,7 +11,8 @@ from problems.checks import InputError, require_at_least, require_fits, require_
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
 from problems.kernels.base import FunctionKernel
-from problems.kernels.product import Product
+from problems.kernels.formulas.gaussian import bell
+from problems.kernels.product import ProductKernel
 from problems.loss import PoissonLoss
 from problems.measure import Measure
 from problems.problem import Problem
@@ -32,7 +33,7 @@ SETTINGS = {1: _Setting(6, 0.0, 0.4, 0.01, 5000.0), 2: _Setting(15, 0.25, 0.5, 0
 
 
 def _bell(pixels: Array, points: Any) -> Any:
-    return np.exp(-0.5 * ((points - pixels) / SIGMA) ** 2) / (SIGMA * math.sqrt(2 * math.pi))
+    return bell(points - pixels, SIGMA) / (SIGMA * math.sqrt(2 * math.pi))
 
 
 def poisson(
@@ -54,8 +55,8 @@ def poisson(
     count, exposure = setting.spikes if spikes is None else spikes, exposure or setting.exposure
     if exposure > 1e12:
         raise InputError(f"exposure must be at most 1e12, not {exposure:g}")
-    box, bell = Domain([0] * dimension, [1] * dimension), partial(_bell, np.linspace(0, 1, size))
-    kernel = (FunctionKernel(bell) if dimension == 1 else Product(bell, bell)).on(box)
+    box, factor = Domain([0] * dimension, [1] * dimension), partial(_bell, np.linspace(0, 1, size))
+    kernel = (FunctionKernel(factor) if dimension == 1 else ProductKernel(factor, factor)).on(box)
     points = scatter(
         count, Domain(box.lower + setting.margin, box.upper - setting.margin), 0.0, generator
     )

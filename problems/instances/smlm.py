@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.image.kernel import ImageGaussian
+from problems.kernels.formulas.image import ImageGaussian
 from problems.measure import Measure
 from problems.problem import Problem
 

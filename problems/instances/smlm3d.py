@@ -11,7 +11,7 @@ from problems.arrays import Array
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.product import Product
+from problems.kernels.product import ProductKernel
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -39,7 +39,7 @@ def smlm3d(
     require_fits(f"a frame of {size} x {size} pixels", (1000.0 + molecules) * size**2)
     edges, generator = PIXEL * np.arange(size + 1), np.random.default_rng(seed)
     slab = Domain([0, 0, 0], [edges[-1], edges[-1], DEPTH])
-    kernel = Product(partial(_profile, edges, 1.0), partial(_profile, edges, -1.0)).on(slab)
+    kernel = ProductKernel(partial(_profile, edges, 1.0), partial(_profile, edges, -1.0)).on(slab)
     points = scatter(molecules, slab, SEPARATION, generator)
     truth = Measure(points, generator.uniform(1, 1.5, molecules))
     data = observe(kernel, truth, noise, generator)

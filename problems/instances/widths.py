@@ -10,7 +10,7 @@ from problems.arrays import Array, mesh
 from problems.checks import require_at_least, require_choice, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.product import Product
+from problems.kernels.product import ProductKernel
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -39,7 +39,7 @@ def widths(
     require_fits(f"a grid of {size} x {size} nodes", 1000.0 * size**2)
     nodes, generator = np.linspace(-1, 1, size), np.random.default_rng(seed)
     box = Domain([-1, -1, math.log(NARROWEST)], [1, 1, math.log(WIDEST)])
-    kernel = Product(partial(_profile, nodes), partial(_profile, nodes), NARROWEST).on(box)
+    kernel = ProductKernel(partial(_profile, nodes), partial(_profile, nodes), NARROWEST).on(box)
     if target == "pyramid":
         heights = (1 - np.abs(mesh([nodes, nodes]))).min(axis=1)
         data = heights + observe(kernel, Measure.zero(3), noise, generator)

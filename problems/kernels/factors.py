@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from problems.arrays import Array
-from problems.kernels.base import DenseColumns
+from problems.kernels.columns import DenseColumns
 from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 

@@ -13,17 +13,23 @@ import numpy as np
 from scipy.linalg import lapack
 
 from problems.arrays import Array, Indices, Mask
+from problems.neighbours import pairs_within
 
 Solver = Callable[[Array], Array]
 LARGE = 150  # unknowns, from which on arithmetic outweighs the cost of calls
 
 
 class Gram(Protocol):
-    def diagonal(self) -> Array: ...
+    """A symmetric matrix, with the same number k of rows for each atom."""
 
-    def dense(self) -> Array: ...
+    def diagonal(self) -> Array:
+        """The diagonal (n k,)."""
 
-    def times(self, vector: Array) -> Array: ...
+    def dense(self) -> Array:
+        """The whole matrix."""
+
+    def times(self, vector: Array) -> Array:
+        """The product with a vector."""
 
     def plus_blocks(self, blocks: Array) -> "Gram":
         """Add a (k, k) block for each atom along the diagonal."""
@@ -47,7 +53,7 @@ def _block_places(count: int, size: int) -> Indices:
 
 
 class DenseGram:
-    """A matrix, and `blocks` along its diagonal that are not yet added, which saves a copy."""
+    """A `Gram` from its matrix. Any `blocks` along the diagonal are added only when need be."""
 
     def __init__(self, matrix: Array, blocks: Array | None = None) -> None:
         self._matrix, self._blocks = matrix, blocks
@@ -115,18 +121,24 @@ class DenseGram:
 
 @dataclass(frozen=True)
 class BandedGram:
-    """Blocks for the pairs of atoms that overlap, less a term of low rank.
+    """A `Gram` of atoms that overlap with their neighbours only. Make it with `between`."""
 
-    `rank` is each atom's place in an order that keeps overlapping atoms close. `own` (n, k, k) are
-    the diagonal blocks, and `shared` (pairs, k, k) couple atoms `first` to the later `second`.
-    """
-
-    rank: Indices
-    own: Array
+    rank: Indices  # each atom's place in an order that keeps overlapping atoms close
+    own: Array  # the diagonal blocks (n, k, k)
     first: Indices
     second: Indices
-    shared: Array
-    outer: Array | None = None
+    shared: Array  # (pairs, k, k), which couple the atoms `first` to the later `second`
+    outer: Array | None = None  # as in `minus_outer`
+
+    @classmethod
+    def between(
+        cls, points: Array, distance: float, blocks: Callable[[Indices, Indices], Array]
+    ) -> Gram:
+        """For atoms within `distance`. `blocks` gives (pairs, k, k) from two lists of atoms."""
+        order, count = np.argsort(points[:, np.ptp(points, axis=0).argmax()]), len(points)
+        first, second = order[pairs_within(points[order], distance).T]
+        found = blocks(*(np.concatenate([np.arange(count), side]) for side in (first, second)))
+        return cls(np.argsort(order), found[:count], first, second, found[count:])
 
     def diagonal(self) -> Array:
         diagonal: Array = self.own.diagonal(axis1=1, axis2=2).ravel()

@@ -1,46 +1,51 @@
 """Images that are a column times a row, so that no operation needs an image for each point."""
 
+import copy
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from problems.arrays import Array, Axes, mesh
+from problems.arrays import BATCH_ENTRIES, Array, Axes, batches, mesh
+from problems.checks import InputError
 from problems.domain import Domain
-from problems.kernels.base import Columns, FunctionKernel, Kernel, Scanner
+from problems.kernels.base import FunctionKernel, Kernel, Scanner, Stacked
+from problems.kernels.columns import Columns
 from problems.kernels.factors import FactorColumns, product_rule
 from problems.kernels.prover import MOST_CELLS, Prover
-from problems.kernels.tracing.trace import Formula, Trace
+from problems.kernels.tracing.trace import Formula
 
 
-class Product(Kernel):
+class ProductKernel(Kernel):
     """down(x)[i] * across(y)[j] at the point (x, y), or down(x, z)[i] * across(y, z)[j].
 
-    The factors are plain functions that can be traced. `finest` caps the length scales in x and y,
-    whose estimates overlook narrow atoms that are also faint.
+    The factors are plain functions, and the data are the flattened image (i, j). `finest` caps the
+    length scales in x and y, whose estimates overlook narrow atoms that are also faint.
     """
 
     def __init__(self, down: Formula, across: Formula, finest: float = np.inf) -> None:
         self._functions, self._finest = (down, across), finest
 
     def on(self, domain: Domain) -> Kernel:
-        placed = Product(*self._functions, self._finest)
+        if domain.dimension not in (2, 3):
+            raise InputError(f"a ProductKernel needs 2 or 3 dimensions, not {domain.dimension}")
+        placed = copy.copy(self)
         placed._place(domain)
         return placed
 
     def _place(self, domain: Domain) -> None:
         self._axes = [[own, *range(2, domain.dimension)] for own in (0, 1)]
         self._factors = [
-            FunctionKernel(function).on(
-                Domain(domain.lower[axes], domain.upper[axes], domain.periodic[axes].tolist())
-            )
+            cast(FunctionKernel, FunctionKernel(function).on(domain.along(axes)))
             for function, axes in zip(self._functions, self._axes)
         ]
-        traces = [factor._tracing for factor in self._factors]
-        self._traces = [trace for trace in traces if isinstance(trace, Trace)]
-        assert self._traces == traces, traces
+        if any(isinstance(factor, Stacked) for factor in self._factors):
+            raise InputError("the factors of a ProductKernel must be real")
+        provers = [factor.own_prover() for factor in self._factors]
+        self._obstacle = next((prover.obstacle for prover in provers if not prover.bounds), "")
         self.domain, self.shape = domain, tuple(factor.size for factor in self._factors)
-        self.size = math.prod(self.shape)
+        self.size, self.kinked = math.prod(self.shape), any(f.kinked for f in self._factors)
         down, across = (factor.length_scale for factor in self._factors)
         shared = (down[1:] ** -2 + across[1:] ** -2) ** -0.5
         self.length_scale = np.append(np.minimum([down[0], across[0]], self._finest), shared)
@@ -83,42 +88,37 @@ class Product(Kernel):
             jets[entry] += rule[entry, first, second] * term.ravel()
         return jets.T
 
-    def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
-        with np.errstate(all="ignore"):
-            down, across = (
-                trace.envelopes(mesh([axes[k] for k in own]), half_width[own])
-                for trace, own in zip(self._traces, self._axes)
-            )
-            terms = [
-                math.comb(3, k)
-                * self._on_grid(
-                    self._layers(down[k], axes[0]),
-                    np.abs(vector),
-                    self._layers(across[3 - k], axes[1]),
-                )
-                for k in range(4)
-            ]
-        bounds: Array = np.sum(terms, axis=0).ravel()
+    @np.errstate(all="ignore")
+    def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array | None:
+        if self._obstacle:
+            return None
+        down, across = (
+            [self._layers(part, axes[own[0]]) for part in factor.envelopes(nodes, half_width[own])]
+            for factor, own in zip(self._factors, self._axes)
+            for nodes in [mesh([axes[k] for k in own])]
+        )
+        terms = [self._on_grid(down[k], np.abs(vector), across[3 - k]) for k in range(4)]
+        bounds: Array = np.tensordot([1, 3, 3, 1], terms, 1).ravel()
         return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
 
     def _bounds(self, vector: Array, centres: Array, half_width: Array) -> Array:
         bounds, sizes = np.empty(len(centres)), np.abs(vector).reshape(self.shape)
-        for batch in self._batches(len(centres), 16):
+        for batch in batches(len(centres), self.points_per_batch(16)):
             down, across = (
-                trace.envelopes(centres[batch][:, own], half_width[own])
-                for trace, own in zip(self._traces, self._axes)
+                factor.envelopes(centres[batch][:, own], half_width[own])
+                for factor, own in zip(self._factors, self._axes)
             )
             bounds[batch] = [1, 3, 3, 1] @ np.vecdot(down @ sizes, across[::-1])
         return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
 
-    def _prover(self) -> Prover:
-        return replace(
-            super()._prover(), bounds=self._bounds, max_cells=2 * MOST_CELLS, slab=2**12
-        ).by_hulls()
+    def own_prover(self) -> Prover:
+        prover = replace(super().own_prover(), max_cells=2 * MOST_CELLS, slab=2**12)
+        if self._obstacle:
+            return replace(prover, obstacle=self._obstacle)
+        return replace(prover, bounds=self._bounds).by_hulls()
 
-    @property
-    def _entries_per_point(self) -> int:
-        return sum(self.shape)
+    def points_per_batch(self, entries: int) -> int:
+        return BATCH_ENTRIES // (entries * sum(self.shape))
 
     @staticmethod
     def _layers(factor: Array, own_axis: Array) -> Array:

@@ -19,22 +19,23 @@ HULL_WASTE = 4  # nodes of a fast grid that cost as much as one scattered point
 
 @dataclass(frozen=True)
 class Prover:
-    """Exact jets of K* vector, and bounds on its third derivative, on a grid and at any points.
-
-    Without `bounds`, a cell inherits its parent's. With them, an infinite bound only asks for
-    smaller cells. `max_cells` is what the kernel can afford, if not the usual, and `obstacle`
-    says why `grid_bounds` gives None, if it does. `models` need no third derivative, and serve
-    where there is none.
-    """
+    """What branch and bound asks of a kernel."""
 
     grid_jets: Callable[[Array, Axes], Array]
+    """As `Kernel.grid_jets`."""
     grid_bounds: Callable[[Array, Axes, Array], Array | float | None]
+    """As `Kernel.third_derivative_bound`."""
     jets: Callable[[Array, Array], Array]
+    """The exact jets of K* vector, from the vector and points (n, d)."""
     bounds: Callable[[Array, Array, Array], Array] | None = None
+    """`grid_bounds` for scattered centres (n, d). Without it, a cell inherits its parent's."""
     max_cells: float | None = None
+    """The cells that a proof may take, if not the usual."""
     obstacle: str = "the kernel gives no third-derivative bound"
-    slab: int | None = None  # first cells at a time, if a part of a grid costs only its share
-    models: Callable[[Array, Array, Array], Models] | None = None
+    """Why `grid_bounds` gives None, if it does."""
+    slab: int | None = None
+    """First cells to take at a time, if a part of a grid costs only its share."""
+    models: Callable[[Array, Array, Array], Models] | None = None  # traced, for kinks
 
     @classmethod
     def of(cls, trace: Trace) -> "Prover":

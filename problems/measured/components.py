@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from problems.arrays import EPSILON, TINY, Array, Indices, Mask
 from problems.checks import InputError
@@ -11,6 +10,7 @@ from problems.kernels.gram import Gram, Solver
 from problems.measure import Measure
 from problems.measured.building import MeasuredKernel
 from problems.measured.models import Model, Sinusoids
+from problems.neighbours import follow, pairs_within
 from problems.problem import Problem
 
 LEAST_DAMPING, SETTLED, MAX_STEPS = 1e-14, 1e-12, 100
@@ -32,16 +32,10 @@ def measured_kernel(problem: Problem) -> MeasuredKernel:
 
 def _groups(places: Array, weights: Array, distance: float) -> Indices:
     """From the heaviest down, each atom that is still free takes its neighbours of one sign."""
-    tree, group, count = KDTree(places), np.full(len(weights), -1), 0
-    is_alone = tree.query_ball_point(places, distance, return_length=True) == 1
-    for atom in np.argsort(-np.abs(weights), kind="stable"):
-        if is_alone[atom]:
-            group[atom], count = count, count + 1
-        elif group[atom] < 0:
-            near = np.array(tree.query_ball_point(places[atom], distance))
-            group[near[(group[near] < 0) & (weights[near] * weights[atom] > 0)]] = count
-            count += 1
-    return group
+    pairs = pairs_within(places, distance)
+    leaders = follow(pairs[np.sign(weights[pairs]).prod(axis=1) > 0], np.abs(weights))
+    ranks = np.argsort(np.argsort(-np.abs(weights), kind="stable"))
+    return np.unique(ranks[leaders], return_inverse=True)[1]
 
 
 def _merged(model: Model, measure: Measure) -> Measure:

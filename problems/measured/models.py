@@ -12,10 +12,10 @@ from problems.arrays import Array, Indices
 from problems.checks import InputError
 from problems.domain import Domain
 from problems.kernels.base import Kernel
-from problems.kernels.decay import LogDecay
-from problems.kernels.image.kernel import ImageGaussian
-from problems.kernels.local import LocalGaussian
-from problems.kernels.sinusoid import Sinusoid
+from problems.kernels.formulas.decay import LogDecay
+from problems.kernels.formulas.image import ImageGaussian
+from problems.kernels.formulas.local import LocalGaussian
+from problems.kernels.formulas.sinusoid import Sinusoid
 from problems.measured.estimates import blob_width, noise_from_differences
 
 MAX_RESOLUTION_CELLS = 200_000

@@ -12,12 +12,13 @@ import problems
 from algorithms import Step
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import close_pairs, drop_step, local_merge
+from algorithms.parts.support import drop, local_merge
 from algorithms.running.driver import Result, verdict
 from algorithms.running.solving import CATALOGUE, resume_until_certified
 from harness.execution.recovery import recovery
 from harness.experiments.plan import plan
 from problems import Domain, InputError, Loss, Measure, Problem
+from problems.neighbours import close_pairs
 
 FAMILIES = [
     *("heat", "signal", "heat-random[sources=4]", "deconvolution", "fourier[cutoff=9]", "robust"),
@@ -195,7 +196,7 @@ def test_merging_and_dropping():
     best = algorithms.solve(problem).measure
     points = np.vstack([best.points, best.points[0] + 0.005, [[0.02, 0.02]]])
     u = Iterate(problem, points, np.append(best.weights, [1e-9 * best.weights[0], 1e-9]))
-    dropped = drop_step(u, margin=0.02)
+    dropped = drop(u, margin=0.02)
     np.testing.assert_array_equal(dropped.points, points[:4])
     merged = local_merge(dropped, 0.01, np.ones(2))
     np.testing.assert_array_equal(merged.points, best.points)

@@ -8,12 +8,12 @@ from scipy.special import expit
 import algorithms
 import problems
 from algorithms import Iterate, slide, solve_weights
-from algorithms.parts.joint_step import JointDescent, suits
-from algorithms.parts.whitening import Whitening
+from algorithms.parts.sliding.joint_step import JointDescent, suits
+from algorithms.parts.sliding.whitening import Whitening
 from problems import Domain, Kernel, Measure, Problem, certify
 from problems.certification.approach import approach, crossed
 from problems.certification.ascent import Peaks
-from problems.kernels.neuron import SoftplusNeuron
+from problems.kernels.formulas.neuron import SoftplusNeuron
 
 NETWORK = "network[dimension=10,samples=100]"
 
@@ -36,11 +36,11 @@ def test_a_neurons_slopes_agree_with_the_default_and_with_differences():
     kernel, points = problem.kernel, problem.domain.sample(5, generator)
     owners, directions = np.array([0, 0, 2, 4, 4, 4]), generator.normal(size=(6, 10))
     ahead, behind = (kernel.values(points[owners] + h * directions) for h in (1e-6, -1e-6))
-    for along in (type(kernel)._along, Kernel._along):
+    for along in (type(kernel).slopes_along, Kernel.slopes_along):
         found = along(kernel, points, owners, directions)
         np.testing.assert_allclose(found, (ahead - behind) / 2e-6, atol=1e-7)
     gradients = kernel.adjoint(problem.data, points, True)[:, 1:11]
-    rough = kernel._rough_slopes(problem.data)(points)
+    rough = kernel.rough_slopes(problem.data)(points)
     np.testing.assert_allclose(rough, gradients, atol=1e-5 * np.abs(gradients).max())
 
 
@@ -57,7 +57,7 @@ def test_a_neuron_agrees_with_scipy_however_large_its_activations(size):
     jets = np.column_stack([np.logaddexp(0, activations) @ vector, gradients, hessians])
     for found in (kernel.adjoint(vector, points, True), kernel.jets(points) @ vector):
         np.testing.assert_allclose(found, jets, rtol=1e-12, atol=1e-13)
-    np.testing.assert_allclose(kernel._rough_slopes(vector)(points), gradients, atol=1e-3)
+    np.testing.assert_allclose(kernel.rough_slopes(vector)(points), gradients, atol=1e-3)
 
 
 def test_crossed_starts_take_their_coordinates_from_the_parents_that_they_name():
@@ -126,7 +126,7 @@ def test_joint_sliding_ends_where_the_optimality_conditions_hold():
 def test_joint_and_dense_steps_reach_the_same_optimum(monkeypatch):
     problem = problems.get(NETWORK)
     joint = algorithms.solve(problem)
-    monkeypatch.setattr("algorithms.parts.joint_step.MAX_GRID_DIMENSION", 10**9)
+    monkeypatch.setattr("algorithms.parts.sliding.joint_step.MAX_GRID_DIMENSION", 10**9)
     dense = algorithms.solve(problem)
     assert (joint.status, dense.status) == ("solved", "solved")
     assert joint.trace[-1].kernel_evaluations != dense.trace[-1].kernel_evaluations

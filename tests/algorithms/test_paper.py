@@ -10,8 +10,8 @@ import algorithms
 import problems
 from algorithms.parts.hyperparameters import Hyperparameters, PaperMethod
 from algorithms.parts.iterate import Iterate
-from algorithms.parts.newton import newton_step
-from algorithms.parts.oracle import Oracle, first_threshold, lgcg_step
+from algorithms.parts.search.oracle import Oracle, first_threshold, lgcg_step
+from algorithms.parts.sliding.newton import newton_step
 from problems import Measure
 
 OPTIMUM = {"heat": 0.23910322053677619, "signal": 0.21975386260012367}

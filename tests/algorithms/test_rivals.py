@@ -3,7 +3,7 @@ import pytest
 
 import algorithms
 import problems
-from algorithms.parts.trust_region import steihaug
+from algorithms.parts.sliding.trust_region import steihaug
 from algorithms.rivals.adaptive_grid import _Partition
 from problems import Domain, Problem
 

@@ -10,7 +10,7 @@ import problems
 from problems import Domain, InputError, Measure, Problem, certify
 from problems.arrays import mesh
 from problems.certification import branch_and_bound
-from problems.kernels.waves import Waves
+from problems.kernels.formulas.waves import Waves
 
 SPECIFICATIONS = [
     *("heat", "signal", "deconvolution", "fourier", "laplace[alpha_ratio=0.01]", "robust"),

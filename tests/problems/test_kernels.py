@@ -8,7 +8,7 @@ from harness.experiments.conformance import PROBLEM_CHECKS
 from problems import Domain, Problem, PseudoHuberLoss
 from problems.arrays import mesh
 from problems.certification.supremum import first_cells
-from problems.kernels.gaussian import bell_envelopes
+from problems.kernels.formulas.gaussian import bell_envelopes
 
 NAMED = [
     *("heat", "signal", "heat-random", "deconvolution", "fourier", "laplace", "robust", "network"),

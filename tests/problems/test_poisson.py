@@ -10,7 +10,7 @@ import algorithms
 from algorithms.running.solving import CATALOGUE
 from harness.experiments.conformance import check_loss
 from problems import InputError, PoissonLoss, Problem
-from problems.kernels.gaussian import SeparableGaussian
+from problems.kernels.formulas.gaussian import SeparableGaussian
 
 KERNEL = SeparableGaussian([np.linspace(0, 1, 60)], 0.05)
 FIRST_ORDER = ("cpgd", "cpgd-spawn", "grid-fista")

@@ -15,8 +15,8 @@ from algorithms import Step
 from problems import InputError, Kernel, Loss, Measure, Problem, SquaredLoss, certify
 from problems.arrays import mesh
 from problems.certification.supremum import first_cells
-from problems.kernels.gaussian import SeparableGaussian, SquareGaussian
-from problems.kernels.local import LocalGaussian
+from problems.kernels.formulas.gaussian import SeparableGaussian, SquareGaussian
+from problems.kernels.formulas.local import LocalGaussian
 
 SENSORS = np.linspace(0, 1, 30)
 BELLS = SeparableGaussian([SENSORS], 0.06, 20.0)

@@ -13,13 +13,13 @@ from scipy.spatial.distance import pdist
 import algorithms
 import problems
 from algorithms import Iterate
-from algorithms.parts.local_descent import relaxed
+from algorithms.parts.clusters.descent import relaxed
 from problems import Domain, Measure, Problem, certify
 from problems.instances.synthetic import scatter
-from problems.kernels.base import DenseColumns
-from problems.kernels.gaussian import SeparableGaussian
+from problems.kernels.columns import DenseColumns
+from problems.kernels.formulas.gaussian import SeparableGaussian
+from problems.kernels.formulas.image import ImageGaussian
 from problems.kernels.gram import DenseGram, holding
-from problems.kernels.image.kernel import ImageGaussian
 from problems.kernels.whitened import Whitened
 
 
@@ -96,7 +96,7 @@ def test_descent_by_clusters_lowers_the_objective_under_weights_and_a_background
     u = Iterate(problem, points, np.random.default_rng(seed).normal(size=60))
     once = relaxed(u, np.sign(u.weights), 1e-6, sliding)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("problems.kernels.whitened_relaxation.MANY_ATOMS", 0)
+        patch.setattr("algorithms.parts.strategy.MANY_TO_FOLLOW", 0)
         followed = relaxed(u, np.sign(u.weights), 1e-6, sliding)
     assert followed.objective - u.rounding <= once.objective < u.objective
     assert followed.objective == pytest.approx(judge.objective(followed.measure), rel=1e-12)
@@ -104,7 +104,7 @@ def test_descent_by_clusters_lowers_the_objective_under_weights_and_a_background
 
 @pytest.mark.parametrize(("degree", "hidden"), [(0, 0), (2, 0), (-1, 0.002), (1, 0.1)])
 def test_masks_and_backgrounds_need_no_factor_of_the_whole_image(degree, hidden, monkeypatch):
-    monkeypatch.setattr("problems.kernels.whitened_relaxation.MANY_ATOMS", 0)
+    monkeypatch.setattr("algorithms.parts.strategy.MANY_TO_FOLLOW", 0)
     (problem, judge), _ = whitened_frame(1, degree, hidden)
     best = algorithms.solve(problem).measure
     assert certify(judge, best).gap <= 4 * problem.tolerance
@@ -132,7 +132,7 @@ def test_a_proof_in_slabs_finds_the_same_supremum(monkeypatch):
     problem = problems.get("smlm[size=60,emitters=50]")
     rough = Measure(problem.truth.points[1:], problem.truth.weights[1:])
     whole = certify(problem, rough)
-    monkeypatch.setattr("problems.kernels.image.kernel.SLAB", 500)
+    monkeypatch.setattr("problems.kernels.formulas.image.SLAB", 500)
     parted = certify(problem, rough)
     assert (parted.kind, parted.bound) == ("proved", pytest.approx(whole.bound, rel=1e-9))
     np.testing.assert_allclose(parted.point, whole.point, atol=1e-4)

@@ -12,7 +12,7 @@ from algorithms import Step
 from harness.cli import main
 from problems import Measure, certify
 from problems.arrays import mesh
-from problems.kernels import sinusoid
+from problems.kernels.formulas import sinusoid
 
 
 @pytest.mark.parametrize("specification", ["heat", "signal", "deconvolution[scale=1e6]", "robust"])
@@ -79,7 +79,7 @@ def test_lines_at_high_frequencies_are_proved(cycles, seed):
 
 def test_the_proof_does_not_rest_on_the_transforms_last_digits():
     problem, _ = narrow_band(100, 0)
-    optimum, kernel = algorithms.solve(problem).measure, problem.kernel.kernel
+    optimum, kernel = algorithms.solve(problem).measure, problem.kernel.model.kernel
     exact, transform = certify(problem, optimum), kernel._transform
     kernel._transform = lambda *arguments, **options: transform(*arguments, **options) * (1 - 1e-8)
     assert certify(problem, optimum).bound == pytest.approx(exact.bound, rel=1e-12)
@@ -119,7 +119,7 @@ def test_a_tolerance_over_the_objective_is_named(tmp_path, capsys):
 
 def test_the_proofs_allowance_covers_the_transforms_error_at_the_edge():
     problem, _ = narrow_band(100, 0)
-    kernel = problem.kernel.kernel
+    kernel = problem.kernel.model.kernel
     axes, unit = problem.domain.axes([801, 4]), np.eye(kernel.size)[-1]
     error = np.abs(kernel.scanner(axes)(unit).ravel() - kernel.values(mesh(axes)) @ unit).max()
     assert error <= 0.5 * sinusoid.ERROR_MARGIN * sinusoid.SCAN_ERROR

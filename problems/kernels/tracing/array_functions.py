@@ -14,6 +14,7 @@ from problems.kernels.tracing.numbers import Complex, Untraceable
 from problems.kernels.tracing.rules import RULES
 from problems.kernels.tracing.series import Series
 from problems.kernels.tracing.traced_array import (
+    HANDLERS,
     Traced,
     number_of,
     refusal,
@@ -229,8 +230,8 @@ FUNCTIONS: dict[Function, Function] = {
 }
 
 
-def call(function: Function, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    if function not in FUNCTIONS or len(arguments) > _PLACE_OF_OUT.get(function, len(arguments)):
+def _call(function: Function, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    if len(arguments) > _PLACE_OF_OUT.get(function, len(arguments)):
         raise refusal(function.__name__)
     if function not in _FOR_ANY_TYPE:
         for argument in arguments:
@@ -239,3 +240,6 @@ def call(function: Function, arguments: tuple[Any, ...], options: dict[str, Any]
     out = options.pop("out", None)
     result = FUNCTIONS[function](*arguments, **options)
     return result if out is None else written(out, result)
+
+
+HANDLERS.update({function: functools.partial(_call, function) for function in FUNCTIONS})

@@ -72,8 +72,8 @@ class _Twins:
             owner = self._of_object(function.__self__)
             return types.MethodType(self.of_callable(function.__func__), owner)
         if isinstance(function, functools.partial):
-            inner = self.of_callable(function.func)
-            return functools.partial(inner, *function.args, **function.keywords)
+            given = (self.of_callable(part) if callable(part) else part for part in function.args)
+            return functools.partial(self.of_callable(function.func), *given, **function.keywords)
         if isinstance(call := type(function).__call__, types.FunctionType):
             return self.of_callable(types.MethodType(call, function))
         return function

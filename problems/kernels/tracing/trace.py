@@ -1,5 +1,6 @@
 """A function that was found traceable, and the kernel operations that follow from it."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from problems.kernels.tracing.traced_array import Traced, number_of
 
 Formula = Callable[[Any], Any]
 CACHED_ENTRIES = 2**14  # values in a batch, so that a function's temporaries stay in the cache
+LONG_TRACE = 150  # operations; the steps of a longer trace cost more than finite differences
 AGREEMENT = 1e-9  # of the largest value; more is no rounding
 
 
@@ -47,6 +49,18 @@ class Trace:
     work: float = 0.0
     branches: bool = False
     is_bounded: bool = False
+
+    @property
+    def is_quick(self) -> bool:
+        return self.operations <= LONG_TRACE
+
+    def if_quick(self, points: Array, vector: Array | None = None) -> Array | None:
+        """`jets` or `adjoint`; None where differences are quicker, or alone are finite."""
+        if self.is_quick:
+            with np.errstate(all="ignore"), contextlib.suppress(Untraceable):
+                jets = self.jets(points) if vector is None else self.adjoint(vector, points)
+                return jets if np.isfinite(jets.sum()) else None
+        return None
 
     def jets(self, points: Array) -> Array:
         """(n, 1 + d + d*d, m)."""

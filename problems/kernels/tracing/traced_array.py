@@ -13,6 +13,7 @@ from problems.kernels.tracing.terms import Shape
 from problems.kernels.tracing.views import Aliased, Placing, Unknown, overwritten
 
 TRUTH = np.dtype(bool)
+HANDLERS: dict[Any, Callable[..., Any]] = {}  # for NumPy's functions, from array_functions
 _REDUCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.sum,
     "multiply": np.prod,
@@ -86,9 +87,9 @@ class Traced(Aliased, NDArrayOperatorsMixin):
         return result if out is None else written(out[0], result)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
-        from problems.kernels.tracing.array_functions import call  # which builds on this class
-
-        return call(function, arguments, options)
+        if function not in HANDLERS:
+            raise refusal(function.__name__)
+        return HANDLERS[function](arguments, options)
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:

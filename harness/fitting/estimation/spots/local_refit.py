@@ -15,7 +15,8 @@ from harness.fitting.estimation.damping import (
 from harness.fitting.estimation.observations import LEAST_MEAN
 from harness.fitting.estimation.spots.loops import add_inner, add_spots, against
 from problems.arrays import Array, Mask
-from problems.kernels.image.compiling import compiled
+from problems.kernels.patches.cholesky import solve_free
+from problems.kernels.patches.compiling import compiled
 
 
 @compiled()
@@ -41,27 +42,13 @@ def _judge(
 @compiled()
 def _solve(matrix: Array, gradient: Array, free: Mask, damping: float, step: Array) -> float:
     """The damped step of the free unknowns, and its promise; NaN if there is none."""
-    size, lower, promise = len(step), np.zeros(matrix.shape), 0.0
-    for i in range(size):
-        lower[i, i], step[i] = 1.0, 0.0
-        if free[i]:
-            for j in range(i + 1):
-                if free[j]:
-                    rest = matrix[i, j] * (1 + damping if i == j else 1.0)
-                    for k in range(j):
-                        rest -= lower[i, k] * lower[j, k]
-                    if i == j and not rest > 0:
-                        return math.nan
-                    lower[i, j] = math.sqrt(rest) if i == j else rest / lower[j, j]
-            rest = gradient[i]
-            for k in range(i):
-                rest -= lower[i, k] * step[k]
-            step[i] = rest / lower[i, i]
-            promise += step[i] ** 2
-    for i in range(size - 1, -1, -1):
-        step[i] /= lower[i, i]
-        for k in range(i):
-            step[k] -= lower[i, k] * step[i]
+    damped, promise, step[:] = matrix.copy(), 0.0, 0.0
+    for i in range(len(step)):
+        damped[i, i] *= 1 + damping
+    if not solve_free(damped, gradient, free, len(step), step, np.empty(matrix.shape)):
+        return math.nan
+    for i in range(len(step)):
+        promise += step[i] * gradient[i]
     return promise
 
 

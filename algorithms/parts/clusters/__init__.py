@@ -1,0 +1,1 @@
+"""Descent cluster by cluster, for a kernel that declares its local support."""

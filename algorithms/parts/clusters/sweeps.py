@@ -1,0 +1,253 @@
+"""Descent on J cluster by cluster, so that a spot that lags costs its own pixels and no more.
+
+Spots are rows (weight, x, y, sign). Each sweep visits those next to a change. One that is not at
+rest takes Newton steps together with the spots that overlap it, while all others stand still.
+The `residual` is weighted by the pixels' `precision`, which is empty if they are all 1.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from algorithms.parts.clusters.cluster_step import add_bends, propose
+from algorithms.parts.sliding.damped_newton import DAMPING_FACTOR, MIN_DAMPING
+from problems.arrays import EPSILON, TINY, Array, Indices
+from problems.kernels.patches.compiling import compiled
+from problems.kernels.patches.loops import (
+    add_patch,
+    has_weights,
+    look,
+    new_stamps,
+    pair_block,
+    place,
+)
+
+LINK = 4.0  # in sigmas; spots so close belong to one cluster, and cells are so wide
+FELT = 2  # cells, over which a change is felt
+LARGEST = 20  # spots in a cluster
+MAX_STEPS, MAX_ATTEMPTS, MAX_SWEEPS = 12, 12, 300
+REDUCTION = 0.01  # of a cluster's error in one visit; its neighbours will disturb it again
+
+
+@compiled()
+def _error(atom: Array, jet: Array, alpha: float, size: int, box: Array, sigma: float) -> float:
+    """How far |p| is from alpha at the summit next to a spot, at the most."""
+    excess = atom[3] * jet[0] - alpha
+    if atom[0] == 0:
+        return max(excess, 0.0) if size == 1 else 0.0
+    error: float = abs(excess)
+    for k in range(1, size):
+        slope = atom[3] * jet[k]
+        if not _is_held(atom[k], slope, box[0, k - 1], box[1, k - 1]):
+            error += slope**2 / max(-atom[3] * jet[3 * k], abs(slope) / sigma + TINY)
+    return error
+
+
+@compiled()
+def _is_held(x: float, slope: float, low: float, high: float) -> bool:
+    return x <= low if slope < 0 else x >= high
+
+
+@compiled()
+def _attempt(
+    residual: Array,
+    precision: Array,
+    table: Array,
+    sigma: float,
+    alpha: float,
+    atoms: Array,
+    stamps: Array,
+    corners: Indices,
+    trial: Array,
+) -> float:
+    """Take the trial unless J rises. Gives the decrease, with the benefit of rounding."""
+    (height, width), margin, side = residual.shape, int(sigma) + 2, stamps.shape[3]
+    top, left, bottom, right = height, width, 0, 0
+    for i in range(len(atoms)):
+        top, bottom = min(top, corners[i, 0] - margin), max(bottom, corners[i, 0] + side + margin)
+        left, right = min(left, corners[i, 1] - margin), max(right, corners[i, 1] + side + margin)
+    top, left, bottom, right = max(top, 0), max(left, 0), min(bottom, height), min(right, width)
+    change, moved = np.zeros((bottom - top, right - left)), new_stamps(table, 1, side)[0]
+    gain: float = 0.0
+    mass = 0.0
+    for i in range(len(atoms)):
+        add_patch(table, change, corners[i, 0] - top, corners[i, 1] - left, -atoms[i, 0], stamps[i])
+        if trial[i, 0] != 0:
+            row, column = place(table, trial[i, 1], trial[i, 2], (height, width), 1, moved)
+            add_patch(table, change, row - top, column - left, trial[i, 0], moved)
+        gain, mass = gain + alpha * (abs(atoms[i, 0]) - abs(trial[i, 0])), mass + abs(atoms[i, 0])
+    noise = 0.0
+    for r in range(bottom - top):
+        line, changes = residual[top + r, left:right], change[r]
+        if precision.size:
+            weights = precision[top + r, left:right]
+            for c in range(right - left):
+                gain += changes[c] * (line[c] - 0.5 * weights[c] * changes[c])
+                noise, changes[c] = noise + line[c] ** 2, weights[c] * changes[c]
+        else:
+            for c in range(right - left):
+                gain, noise = gain + changes[c] * (line[c] - 0.5 * changes[c]), noise + line[c] ** 2
+    gain += 8 * EPSILON * mass * (alpha + 2 * sigma * math.sqrt(noise))
+    for r in range(bottom - top if gain >= 0 else 0):
+        line, changes = residual[top + r, left:right], change[r]
+        for c in range(right - left):
+            line[c] -= changes[c]
+    return float(gain)
+
+
+@compiled()
+def _descend(
+    residual: Array,
+    precision: Array,
+    table: Array,
+    side: int,
+    sigma: float,
+    alpha: float,
+    box: Array,
+    size: int,
+    level: float,
+    atoms: Array,
+) -> int:
+    """Newton steps of one cluster, in place. Gives their number."""
+    count, unknowns, shape = len(atoms), size * len(atoms), (len(residual), residual.shape[1])
+    stamps, corners = new_stamps(table, count, side), np.empty((count, 2), np.int64)
+    jets, block, trial = np.empty((count, 7)), np.empty((3, 3)), np.empty((count, 4))
+    gram, lower = np.empty((unknowns, unknowns)), np.empty((unknowns, unknowns))
+    descent, movable, damping = np.empty(unknowns), np.empty(unknowns, np.bool_), 0.0
+    weighted = np.empty(count, np.bool_)
+    for steps in range(MAX_STEPS):
+        error = 0.0
+        for i in range(count):
+            corner = look(table, residual, atoms[i, 1], atoms[i, 2], stamps[i], jets[i])
+            corners[i, 0], corners[i, 1] = corner
+            error = max(error, _error(atoms[i], jets[i], alpha, size, box, sigma))
+        if steps and error <= level:
+            return steps
+        if not steps:
+            level = max(0.3 * level, REDUCTION * error)
+        for i in range(count):
+            sign = atoms[i, 3]
+            descent[size * i] = jets[i, 0] - sign * alpha
+            movable[size * i] = atoms[i, 0] != 0 or (size == 1 and sign * descent[size * i] > 0)
+            for k in range(1, size):
+                is_held = _is_held(atoms[i, k], sign * jets[i, k], box[0, k - 1], box[1, k - 1])
+                descent[size * i + k] = jets[i, k]
+                movable[size * i + k] = atoms[i, 0] != 0 and not is_held
+            if table.ndim == 4:  # `look` has spared itself that
+                place(table, atoms[i, 1], atoms[i, 2], shape, 3, stamps[i])
+            weighted[i] = has_weights(precision, corners[i, 0], corners[i, 1], side)
+            for j in range(i + 1):
+                both = weighted[i] and weighted[j]
+                pair_block(table, stamps, corners, i, j, shape, precision, both, block)
+                for a in range(size):
+                    for b in range(size):
+                        row, column = size * i + a, size * j + b
+                        gram[row, column] = gram[column, row] = block[a, b]
+        convex, ridge, gain = False, 16 * EPSILON, -1.0
+        for attempt in range(MAX_ATTEMPTS):
+            hessian = gram.copy()
+            for i in range(unknowns):
+                hessian[i, i] *= 1 + ridge
+            for i in range(count if size > 1 else 0):
+                if atoms[i, 0] != 0:
+                    stiffness = damping * (alpha + abs(descent[size * i])) / sigma**2
+                    add_bends(hessian, size * i + 1, jets[i], atoms[i, 0], convex, stiffness)
+            promise = propose(hessian, descent, movable, atoms, size, box, sigma, trial, lower)
+            if np.isnan(promise) and size > 1 and not convex:
+                convex = True
+                continue
+            if promise > 0:
+                gain = _attempt(
+                    residual, precision, table, sigma, alpha, atoms, stamps, corners, trial
+                )
+                if gain >= 0:
+                    damping = damping / DAMPING_FACTOR if gain >= 0.5 * promise else damping
+                    break
+            damping = max(DAMPING_FACTOR * damping, MIN_DAMPING)
+            if size == 1 or attempt > 3 or np.isnan(promise):
+                ridge = max(30 * ridge, 1e-9)
+        if not gain >= 0:
+            return steps
+        for i in range(count):
+            for k in range(3):
+                atoms[i, k] = trial[i, k]
+    return MAX_STEPS
+
+
+def for_table(axes: int) -> Callable[..., int]:
+    signature = f"matrix const_matrix const_table{axes} i8 f8 f8 const_matrix i8 f8 i8 matrix"
+    return compiled(signature)(_relax)
+
+
+def _relax(
+    residual: Array,
+    precision: Array,
+    table: Array,
+    side: int,
+    sigma: float,
+    alpha: float,
+    box: Array,
+    size: int,
+    level: float,
+    budget: int,
+    atoms: Array,
+) -> int:
+    """Change the spots and the residual in place until no error is over `level`.
+
+    It gives the number of evaluations of a spot, and stops after the sweep that passes `budget`.
+    """
+    count, link = len(atoms), max(LINK * sigma, 1.0)
+    across = int(residual.shape[1] / link) + 2 * FELT + 1
+    latest = np.full((int(residual.shape[0] / link) + 2 * FELT + 1) * across, -1)
+    earlier, cells = np.empty(count, np.int64), np.empty(count, np.int64)
+    for i in range(count):
+        row = int(min(max(atoms[i, 1], 0.0), residual.shape[0]) / link) + FELT
+        cells[i] = row * across + int(min(max(atoms[i, 2], 0.0), residual.shape[1]) / link) + FELT
+        earlier[i], latest[cells[i]] = latest[cells[i]], i
+
+    due, is_member = np.zeros(count, np.int64), np.zeros(count, np.bool_)  # `due` is a sweep
+    members, cluster = np.empty(LARGEST, np.int64), np.empty((LARGEST, 4))
+    stamp, jet, spent = new_stamps(table, 1, side)[0], np.empty(7), 0
+    for sweep in range(MAX_SWEEPS):
+        before = spent
+        for seed in range(count):
+            if due[seed] > sweep or due[seed] < 0:
+                continue
+            look(table, residual, atoms[seed, 1], atoms[seed, 2], stamp, jet)
+            due[seed], spent = -1, spent + 1
+            if not _error(atoms[seed], jet, alpha, size, box, sigma) > level:
+                continue
+            members[0], is_member[seed], found, linked = seed, True, 1, 0
+            while linked < found < LARGEST:
+                i, linked = members[linked], linked + 1
+                for shift in range(9):
+                    j = latest[cells[i] + (shift // 3 - 1) * across + shift % 3 - 1]
+                    while j >= 0 and found < LARGEST:
+                        down, right = atoms[i, 1] - atoms[j, 1], atoms[i, 2] - atoms[j, 2]
+                        is_new = not is_member[j] and (size == 1 or atoms[j, 0] != 0)
+                        if is_new and down**2 + right**2 < link**2:
+                            members[found], is_member[j], found = j, True, found + 1
+                        j = earlier[j]
+            for member in range(found):
+                for k in range(4):
+                    cluster[member, k] = atoms[members[member], k]
+            steps = _descend(
+                residual, precision, table, side, sigma, alpha, box, size, level, cluster[:found]
+            )
+            spent += found * (1 + steps)
+            for member in range(found):
+                i = members[member]
+                for k in range(3):
+                    atoms[i, k] = cluster[member, k]
+                is_member[i], due[i] = False, sweep + 1 if steps else -1
+                for row in range(-FELT, FELT + 1 if steps else -FELT):
+                    for cell in range(
+                        cells[i] + row * across - FELT, cells[i] + row * across + FELT + 1
+                    ):
+                        j = latest[cell]
+                        while j >= 0:
+                            due[j], j = sweep + 1 if due[j] < 0 else due[j], earlier[j]
+        if spent == before or spent > budget:
+            break
+    return spent

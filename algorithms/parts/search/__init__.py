@@ -1,0 +1,1 @@
+"""Where |p| is highest: the oracle, and the searches behind it."""

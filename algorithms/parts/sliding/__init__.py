@@ -1,0 +1,1 @@
+"""Steps that move atoms and weights together."""

@@ -1,0 +1,54 @@
+"""Which steps suit a problem, by what it declares and how many atoms it has."""
+
+from algorithms.parts.iterate import Iterate
+from problems import Problem
+from problems.domain import MAX_GRID_DIMENSION
+
+MANY_ATOMS = 48
+MANY_TO_FOLLOW = 2500  # for fewer, a factor of the whole Newton matrix is quicker than more passes
+LARGE_TO_INSERT, LARGE_TO_SLIDE = 150, 500  # unknowns
+INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
+LOCAL_EXCESS = 0.3  # in alphas; on an image, so high a peak need not wait for far higher ones
+FEW_PEAKS = 0.02  # for each atom; on an image, fewer are not worth a round of their own
+
+
+def has_grid(problem: Problem) -> bool:
+    return problem.domain.dimension <= MAX_GRID_DIMENSION
+
+
+def is_crowded(u: Iterate) -> bool:
+    """Some atoms then lag behind the rest, and some hide a summit on a ridge or a plateau."""
+    return len(u) >= MANY_ATOMS
+
+
+def slides_by_clusters(problem: Problem) -> bool:
+    return problem.is_least_squares and problem.kernel.local_support is not None
+
+
+def works_by_clusters(u: Iterate) -> bool:
+    """For the weights too. Far peaks of |p| do not compete, and a change is felt only nearby."""
+    return is_crowded(u) and slides_by_clusters(u.problem)
+
+
+def follows_background(u: Iterate) -> bool:
+    return len(u) >= MANY_TO_FOLLOW
+
+
+def steps_jointly(u: Iterate, inserting: bool) -> bool:
+    """In many dimensions, where the unknowns outnumber the data."""
+    unknowns, least = u.points.size + len(u), LARGE_TO_INSERT if inserting else LARGE_TO_SLIDE
+    return not has_grid(u.problem) and unknowns >= least and u.problem.is_least_squares
+
+
+def fewest_peaks(u: Iterate) -> float:
+    """That are worth a lazy call."""
+    return FEW_PEAKS * len(u) if slides_by_clusters(u.problem) else 0.0
+
+
+def least_excess(u: Iterate, largest: float, tol: float, exact: bool) -> float:
+    """By how much a peak of |p| must exceed alpha to be inserted."""
+    if exact and works_by_clusters(u):
+        return min(INSERTED_SHARE * largest, tol / u.mass_bound)
+    if slides_by_clusters(u.problem):
+        return min(INSERTED_SHARE * largest, LOCAL_EXCESS * u.problem.alpha)
+    return INSERTED_SHARE * largest

@@ -1,0 +1,100 @@
+"""What a kernel's values show at the finest scales: their rounding, their kinks and their jumps."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from problems.arrays import BATCH_ENTRIES, Array, Mask, batches
+from problems.domain import MAX_GRID_DIMENSION
+
+if TYPE_CHECKING:
+    from problems.kernels.base import Kernel
+
+KINK_STEP = 1e-7  # in length scales; over it, a smooth kernel is a straight line
+FAINTEST_KINK = 1e-5  # a jump in the slope, as a share of the largest value over the length scale
+STEEPEST_KINK = 100  # likewise; what rises faster over a step is a jump
+SMOOTH_STEP = 3e-4  # in length scales; what looks rough down to it has a jump in its curvature
+LONGEST_LINE = 1025
+NOISE_OFFSET = 300  # spacings
+# Uneven, since even steps can round alike.
+_NOISE_NODES = np.array([0.0, 37, 101, 149, 223, 293, 331, 419])
+_PAST_A_CUBIC = np.linalg.qr(np.vander(_NOISE_NODES / 419, 4), "complete")[0][:, 4:].T
+
+
+class Roughness(NamedTuple):
+    """A point on a kink, and if it is on a jump, at least the jump's size."""
+
+    point: Array
+    jump: float
+
+
+def noise_of(kernel: "Kernel", points: Array) -> Array:
+    """The standard deviation (n, m) of the values' rounding errors near the points."""
+    # A kink between the nodes would pass for noise, but hardly at two scales.
+    spacings = np.outer((1e-8, 3e-8) if kernel.kinked else 1e-5, kernel.length_scale)
+    least: Array = np.min([_noise(kernel, points, spacing) for spacing in spacings], axis=0)
+    return least
+
+
+@np.errstate(all="ignore")
+def _noise(kernel: "Kernel", points: Array, spacing: Array) -> Array:
+    """What a cubic leaves of the values at nodes `spacing` (d,) apart, and off any kink here."""
+    values, domain = kernel.values, kernel.domain
+    middle = domain.lower + domain.width / 2
+    steps = np.copysign(np.maximum(spacing, 64 * np.spacing(np.abs(points))), middle - points)
+    start = np.clip(points + NOISE_OFFSET * steps, domain.lower, domain.upper)
+    # The nodes must be exact, or their own rounding would count, but not round, or none would.
+    unit = np.spacing(np.abs(start) + np.abs(steps) * _NOISE_NODES[-1])
+    steps = 2 * np.round(steps / (97 * unit)) + 1
+    nodes = (np.round(start / unit) + _NOISE_NODES[:, None, None] * steps) * unit
+    sampled = values(domain.project(nodes.reshape(-1, domain.dimension)))
+    sampled = sampled.reshape(len(_NOISE_NODES), -1)
+    rest = _PAST_A_CUBIC @ (sampled - sampled[0])
+    noise: Array = np.sqrt(np.mean(rest * rest, axis=0)).reshape(len(points), -1)
+    return np.nan_to_num(noise, nan=0.0, posinf=0.0)
+
+
+def on_kinks(kernel: "Kernel", points: Array) -> Mask:
+    """The coordinates (n, d) across which the slope of the values jumps."""
+    values, domain, shifts = kernel.values, kernel.domain, np.diag(KINK_STEP * kernel.length_scale)
+    nodes = points[:, None] + np.arange(-1, 2)[:, None, None, None] * shifts
+    sampled = values(domain.project(nodes.reshape(-1, domain.dimension)))
+    behind, here, ahead = sampled.reshape(3, *points.shape, -1)
+    turn, size = np.abs(ahead + behind - 2 * here).max(axis=2), np.abs(here).max(axis=2)
+    inside = (nodes[0] > domain.floor).all(axis=1) & (nodes[2] < domain.ceiling).all(axis=1)
+    found: Mask = inside & (turn > FAINTEST_KINK * KINK_STEP * size)
+    return found
+
+
+@np.errstate(all="ignore")
+def roughest(kernel: "Kernel") -> Roughness | None:
+    """Close in on the largest fourth difference, which off a kink or a jump falls to rounding."""
+    domain, length_scale = kernel.domain, kernel.length_scale
+    longest = max(min(LONGEST_LINE, 16 * BATCH_ENTRIES // kernel.size), 17)
+    point, size = domain.lower + 0.437 * domain.width, 0.0
+    counts = np.clip(8 * domain.width / length_scale, 17, longest).astype(int)
+    steps = domain.width / (counts - 1)
+    while (steps > KINK_STEP * length_scale).any():
+        roughness = 0.0
+        for axis in range(min(domain.dimension, MAX_GRID_DIMENSION)):
+            span = steps[axis] * (counts[axis] - 1)
+            start = max(min(point[axis] - span / 2, domain.upper[axis] - span), domain.lower[axis])
+            line = np.tile(point, (counts[axis], 1))
+            line[:, axis] = start + steps[axis] * np.arange(counts[axis])
+            parts = batches(len(line), kernel.points_per_batch(8))
+            sampled = np.concatenate([kernel.values(domain.project(line[part])) for part in parts])
+            sampled = np.nan_to_num(sampled, nan=0.0, posinf=0.0, neginf=0.0)
+            differences = np.abs(np.diff(sampled, 4, axis=0)).max(axis=1)
+            point, size = line[differences.argmax() + 2], max(size, np.abs(sampled).max())
+            roughness = max(roughness, differences.max())
+        if roughness <= FAINTEST_KINK * size * (step := (steps / length_scale).max()):
+            if step > SMOOTH_STEP:
+                return None
+            break
+        steps, counts = steps / 4, np.full(domain.dimension, 17)
+    noise = _noise(kernel, point[None], 4 * steps).max()
+    # Rounding the nodes moves the values too.
+    noise += size * (np.spacing(np.abs(point)) / length_scale).max()
+    if roughness <= 64 * noise:
+        return None
+    return Roughness(point, roughness if roughness > STEEPEST_KINK * KINK_STEP * size else 0.0)

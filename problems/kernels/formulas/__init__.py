@@ -1,0 +1,1 @@
+"""The built-in kernels, written against the public contract like anyone's."""

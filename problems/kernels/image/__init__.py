@@ -1,1 +1,0 @@
-"""Gaussian spots on pixels, whose inner loops are compiled."""

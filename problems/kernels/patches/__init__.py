@@ -1,0 +1,1 @@
+"""Spots that each reach a small patch of an image."""

@@ -1,0 +1,52 @@
+"""Which points are close to each other."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from problems.arrays import Array, Indices
+from problems.domain import Domain
+
+DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
+
+
+def _tree(domain: Domain, points: Array, unit: Array) -> KDTree:
+    periods = np.where(domain.periodic, 1, 4) * domain.width / unit
+    return KDTree(((points - domain.lower) / unit) % periods, boxsize=periods)
+
+
+def pairs_within(points: Array, radius: float) -> Indices:
+    """`close_pairs` in plain space."""
+    pairs: Indices = KDTree(points).query_pairs(radius, output_type="ndarray")
+    return pairs
+
+
+def close_pairs(domain: Domain, points: Array, radius: float, unit: Array) -> Indices:
+    """The pairs (k, 2) of points within `radius`, each pair once and the earlier point first."""
+    if len(points) ** 2 <= DENSE_PAIRS:
+        first, second = (domain.distances(points, points, unit) <= radius).nonzero()
+        return np.array([first, second]).T[first < second]
+    pairs: Indices = _tree(domain, points, unit).query_pairs(radius, output_type="ndarray")
+    return pairs
+
+
+def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple[Array, Indices]:
+    """For each point, the distance to the nearest target and that target's index."""
+    if len(points) * len(targets) <= DENSE_PAIRS:
+        distances = domain.distances(points, targets, unit)
+        return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
+    lengths, indices = _tree(domain, targets, unit).query((points - domain.lower) / unit)
+    return lengths, indices
+
+
+def follow(pairs: Indices, priority: Array) -> Indices:
+    """For each point, the first leader by priority that it is paired with, or itself."""
+    if not len(pairs):
+        return np.arange(len(priority))
+    order = np.argsort(-priority, kind="stable")
+    rank = order.argsort()
+    leader = list(range(len(order)))
+    for high, low in sorted(np.sort(rank[pairs], axis=1).tolist()):
+        if leader[high] == high and leader[low] == low:
+            leader[low] = high
+    result: Indices = order[leader][rank]
+    return result
