@@ -123,7 +123,7 @@ class Run:
         self.message = ""
         self.seconds = self.cpu_seconds = 0.0
         if problem.is_least_squares and (patches := problem.kernel.local_support):
-            compiled_sweeps(patches.table.ndim)  # off the clock
+            compiled_sweeps(patches.kind)  # off the clock
 
     def prepare(self) -> float | None:
         """Call the algorithm's `prepare`, if it has one, and return the seconds that it took.

@@ -39,8 +39,8 @@ def _pass(
         before.copy(),
         np.empty((0, 0)) if weights is None else patches.image(weights**2),
     )
-    spot = patches.table, patches.side, problem.kernel.length_scale.max()
-    evaluations = compiled_sweeps(patches.table.ndim)(
+    spot = *patches.table, problem.kernel.length_scale.max()
+    evaluations = compiled_sweeps(patches.kind)(
         after,
         precision,
         *spot,

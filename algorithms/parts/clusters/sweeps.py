@@ -54,6 +54,7 @@ def _attempt(
     residual: Array,
     precision: Array,
     table: Array,
+    layout: Indices,
     sigma: float,
     alpha: float,
     atoms: Array,
@@ -68,13 +69,13 @@ def _attempt(
         top, bottom = min(top, corners[i, 0] - margin), max(bottom, corners[i, 0] + side + margin)
         left, right = min(left, corners[i, 1] - margin), max(right, corners[i, 1] + side + margin)
     top, left, bottom, right = max(top, 0), max(left, 0), min(bottom, height), min(right, width)
-    change, moved = np.zeros((bottom - top, right - left)), new_stamps(table, 1, side)[0]
+    change, moved = np.zeros((bottom - top, right - left)), new_stamps(table, layout, 1)[0]
     gain: float = 0.0
     mass = 0.0
     for i in range(len(atoms)):
         add_patch(table, change, corners[i, 0] - top, corners[i, 1] - left, -atoms[i, 0], stamps[i])
         if trial[i, 0] != 0:
-            row, column = place(table, trial[i, 1], trial[i, 2], (height, width), 1, moved)
+            row, column = place(table, layout, trial[i, 1], trial[i, 2], (height, width), 1, moved)
             add_patch(table, change, row - top, column - left, trial[i, 0], moved)
         gain, mass = gain + alpha * (abs(atoms[i, 0]) - abs(trial[i, 0])), mass + abs(atoms[i, 0])
     noise = 0.0
@@ -101,7 +102,7 @@ def _descend(
     residual: Array,
     precision: Array,
     table: Array,
-    side: int,
+    layout: Indices,
     sigma: float,
     alpha: float,
     box: Array,
@@ -111,7 +112,7 @@ def _descend(
 ) -> int:
     """Newton steps of one cluster, in place. Gives their number."""
     count, unknowns, shape = len(atoms), size * len(atoms), (len(residual), residual.shape[1])
-    stamps, corners = new_stamps(table, count, side), np.empty((count, 2), np.int64)
+    stamps, corners = new_stamps(table, layout, count), np.empty((count, 2), np.int64)
     jets, block, trial = np.empty((count, 7)), np.empty((3, 3)), np.empty((count, 4))
     gram, lower = np.empty((unknowns, unknowns)), np.empty((unknowns, unknowns))
     descent, movable, damping = np.empty(unknowns), np.empty(unknowns, np.bool_), 0.0
@@ -119,7 +120,7 @@ def _descend(
     for steps in range(MAX_STEPS):
         error = 0.0
         for i in range(count):
-            corner = look(table, residual, atoms[i, 1], atoms[i, 2], stamps[i], jets[i])
+            corner = look(table, layout, residual, atoms[i, 1], atoms[i, 2], stamps[i], jets[i])
             corners[i, 0], corners[i, 1] = corner
             error = max(error, _error(atoms[i], jets[i], alpha, size, box, sigma))
         if steps and error <= level:
@@ -135,8 +136,8 @@ def _descend(
                 descent[size * i + k] = jets[i, k]
                 movable[size * i + k] = atoms[i, 0] != 0 and not is_held
             if table.ndim == 4:  # `look` has spared itself that
-                place(table, atoms[i, 1], atoms[i, 2], shape, 3, stamps[i])
-            weighted[i] = has_weights(precision, corners[i, 0], corners[i, 1], side)
+                place(table, layout, atoms[i, 1], atoms[i, 2], shape, 3, stamps[i])
+            weighted[i] = has_weights(precision, corners[i, 0], corners[i, 1], layout[0])
             for j in range(i + 1):
                 both = weighted[i] and weighted[j]
                 pair_block(table, stamps, corners, i, j, shape, precision, both, block)
@@ -159,7 +160,7 @@ def _descend(
                 continue
             if promise > 0:
                 gain = _attempt(
-                    residual, precision, table, sigma, alpha, atoms, stamps, corners, trial
+                    residual, precision, table, layout, sigma, alpha, atoms, stamps, corners, trial
                 )
                 if gain >= 0:
                     damping = damping / DAMPING_FACTOR if gain >= 0.5 * promise else damping
@@ -176,7 +177,9 @@ def _descend(
 
 
 def for_table(axes: int) -> Callable[..., int]:
-    signature = f"matrix const_matrix const_table{axes} i8 f8 f8 const_matrix i8 f8 i8 matrix"
+    signature = (
+        f"matrix const_matrix const_table{axes} const_indices f8 f8 const_matrix i8 f8 i8 matrix"
+    )
     return compiled(signature)(_relax)
 
 
@@ -184,7 +187,7 @@ def _relax(
     residual: Array,
     precision: Array,
     table: Array,
-    side: int,
+    layout: Indices,
     sigma: float,
     alpha: float,
     box: Array,
@@ -208,13 +211,13 @@ def _relax(
 
     due, is_member = np.zeros(count, np.int64), np.zeros(count, np.bool_)  # `due` is a sweep
     members, cluster = np.empty(LARGEST, np.int64), np.empty((LARGEST, 4))
-    stamp, jet, spent = new_stamps(table, 1, side)[0], np.empty(7), 0
+    stamp, jet, spent = new_stamps(table, layout, 1)[0], np.empty(7), 0
     for sweep in range(MAX_SWEEPS):
         before = spent
         for seed in range(count):
             if due[seed] > sweep or due[seed] < 0:
                 continue
-            look(table, residual, atoms[seed, 1], atoms[seed, 2], stamp, jet)
+            look(table, layout, residual, atoms[seed, 1], atoms[seed, 2], stamp, jet)
             due[seed], spent = -1, spent + 1
             if not _error(atoms[seed], jet, alpha, size, box, sigma) > level:
                 continue
@@ -233,7 +236,7 @@ def _relax(
                 for k in range(4):
                     cluster[member, k] = atoms[members[member], k]
             steps = _descend(
-                residual, precision, table, side, sigma, alpha, box, size, level, cluster[:found]
+                residual, precision, table, layout, sigma, alpha, box, size, level, cluster[:found]
             )
             spent += found * (1 + steps)
             for member in range(found):

@@ -19,7 +19,7 @@ from problems.kernels.examining.differences import estimate_length_scale
 from problems.kernels.gram import BandedGram, Gram
 from problems.kernels.patches.bands import SLAB, Band, banded, contracted
 from problems.kernels.patches.patches import Patches, Profile, compiled_loops, contiguous
-from problems.kernels.patches.tables import NEGLIGIBLE, offsets
+from problems.kernels.patches.tables import NEGLIGIBLE, compact, offsets
 from problems.kernels.prover import Prover
 from problems.loss import Curvature
 
@@ -82,7 +82,7 @@ class PatchKernel(Kernel):
             raise InputError("psf must be real")
         with contextlib.suppress(InputError):
             self.local_support = Patches(self._psf, self.shape, reach, overlap=2 * reach)
-            self._products = self._as_products(len(self.local_support.table))
+            self._products = self._as_products(len(self.local_support.table.coefficients))
         self.kinked = self._stencil.kinked and not self.local_support
         self._thirds = self._third_derivatives() if self._stencil.own_prover().bounds else None
         compiled_loops(4)
@@ -170,10 +170,11 @@ class PatchKernel(Kernel):
         extent = 2 * np.ceil(half_width * bins).astype(int) + 1
         largest = maximum_filter(np.pad(thirds, margin * bins), extent, mode="constant")
         table = largest.reshape(side, bins, side, bins)[:, ::-1, :, ::-1].transpose(1, 3, 0, 2)
-        image, table = np.abs(vector).reshape(self.shape), table.reshape(bins, bins, 1, -1)
-        bounds = compiled_loops(4).gather(
-            contiguous(image), contiguous(table), side, contiguous(centres)
+        image, table = (
+            contiguous(np.abs(vector).reshape(self.shape)),
+            table.reshape(bins, bins, 1, -1),
         )
+        bounds = compiled_loops(4).gather(image, *compact(table, side), contiguous(centres))
         scaled: Array = bounds[:, 0] * (half_width / half).max() ** 3
         return np.nan_to_num(scaled, nan=np.inf, posinf=np.inf)
 

@@ -5,29 +5,19 @@ axes. Otherwise it is its rows with their two slopes (side, 3, side). Each kind 
 Unsigned indices spare the inner loops a test for negative ones, and cost less than a view of a row.
 """
 
-import math
-
 import numpy as np
 
 from problems.arrays import Array, Indices
 from problems.kernels.patches import whole_spots
 from problems.kernels.patches.compiling import compiled
 from problems.kernels.patches.tables import FACTOR_TERMS
-
-
-@compiled()
-def _locate(x: float, size: int, side: int, cells: int) -> tuple[int, int, int, float]:
-    """On one axis: the patch's first pixel, how far it was moved, and the table's cell and t."""
-    edge = (min(x, size + side) if x > -side else -side) - 0.5 * side
-    first, share = math.floor(edge) + 1, (edge - math.floor(edge)) * cells
-    start, cell = max(min(first, size - side), 0), min(int(share), cells - 1)
-    return start, start - first, cell, 2 * (share - cell) - 1
+from problems.kernels.patches.whole_spots import locate
 
 
 @compiled()
 def _factor(table: Array, axis: int, x: float, size: int, stamp: Array) -> int:
     cells, side = len(table) // 2, table.shape[2]
-    start, lag, cell, t = _locate(x, size, side, cells)
+    start, lag, cell, t = locate(x, size, side, cells)
     if lag:
         stamp[axis] = 0.0
     row, own = np.uint64(axis * cells + cell), np.uint64(axis)
@@ -46,22 +36,28 @@ def _factor(table: Array, axis: int, x: float, size: int, stamp: Array) -> int:
 
 
 @compiled()
-def new_stamps(table: Array, count: int, side: int) -> Array:
-    return np.empty((count, 2 if table.ndim == 3 else side, 3, side))
+def new_stamps(table: Array, layout: Indices, count: int) -> Array:
+    return np.empty((count, 2 if table.ndim == 3 else layout[0], 3, layout[0]))
 
 
 @compiled()
 def place(
-    table: Array, x: float, y: float, shape: tuple[int, int], depth: int, stamp: Array
+    table: Array,
+    layout: Indices,
+    x: float,
+    y: float,
+    shape: tuple[int, int],
+    depth: int,
+    stamp: Array,
 ) -> tuple[int, int]:
     """Fill in the stamp, or with `depth` 1 at least its values; give the patch's corner."""
     if table.ndim == 3:
         return _factor(table, 0, x, shape[0], stamp), _factor(table, 1, y, shape[1], stamp)
     down, across = (
-        _locate(x, shape[0], len(stamp), len(table)),
-        _locate(y, shape[1], len(stamp), len(table)),
+        locate(x, shape[0], len(stamp), len(table)),
+        locate(y, shape[1], len(stamp), len(table)),
     )
-    whole_spots.fill(table, down, across, depth, stamp)
+    whole_spots.fill(table, layout, down, across, depth, stamp)
     return down[0], across[0]
 
 
@@ -77,15 +73,16 @@ def add_patch(table: Array, image: Array, top: int, left: int, weight: float, st
 
 @compiled()
 def look(
-    table: Array, image: Array, x: float, y: float, stamp: Array, jet: Array
+    table: Array, layout: Indices, image: Array, x: float, y: float, stamp: Array, jet: Array
 ) -> tuple[int, int]:
     """Fill in the jet of the image's correlation with a spot, and a stamp of factors too."""
     (height, width), side = image.shape, stamp.shape[2]
     if table.ndim == 4:
-        rows, columns = _locate(x, height, side, len(table)), _locate(y, width, side, len(table))
-        whole_spots.correlate(table, rows, columns, side, image, jet)
+        rows, columns = locate(x, height, side, len(table)), locate(y, width, side, len(table))
+        moments = whole_spots.moments_of(table, layout, rows, columns, image)
+        whole_spots.jet_of(table, moments, rows[3], columns[3], jet)
         return rows[0], columns[0]
-    top, left = place(table, x, y, (height, width), 3, stamp)
+    top, left = place(table, layout, x, y, (height, width), 3, stamp)
     value = down = across = down_down = down_across = across_across = 0.0
     for r in range(min(side, height)):
         row, first, a, b, c = np.uint64(top + r), np.uint64(left), 0.0, 0.0, 0.0
@@ -182,19 +179,22 @@ def has_weights(weights: Array, top: int, left: int, side: int) -> bool:
     return others > 0
 
 
-def _spread(image: Array, table: Array, side: int, points: Array, weights: Array) -> None:
+def _spread(image: Array, table: Array, layout: Indices, points: Array, weights: Array) -> None:
     """Add the spots to an image."""
-    stamp, (height, width) = new_stamps(table, 1, side)[0], image.shape
+    stamp, (height, width) = new_stamps(table, layout, 1)[0], image.shape
     for i in range(len(points)):
         if weights[i] != 0:
-            top, left = place(table, points[i, 0], points[i, 1], (height, width), 1, stamp)
+            top, left = place(table, layout, points[i, 0], points[i, 1], (height, width), 1, stamp)
             add_patch(table, image, top, left, weights[i], stamp)
 
 
-def _gather(image: Array, table: Array, side: int, points: Array) -> Array:
-    stamp, jets = new_stamps(table, 1, side)[0], np.empty((len(points), 7))
+def _gather(image: Array, table: Array, layout: Indices, points: Array) -> Array:
+    stamp, jets = new_stamps(table, layout, 1)[0], np.empty((len(points), 7))
+    if table.ndim == 4:
+        whole_spots.gather(table, layout, image, points, jets)
+        return jets
     for i in range(len(points)):
-        look(table, image, points[i, 0], points[i, 1], stamp, jets[i])
+        look(table, layout, image, points[i, 0], points[i, 1], stamp, jets[i])
     return jets
 
 
@@ -202,18 +202,22 @@ def _blocks(
     height: int,
     width: int,
     table: Array,
-    side: int,
+    layout: Indices,
     points: Array,
     first: Indices,
     second: Indices,
     weights: Array,
 ) -> Array:
     """`pair_block` for each pair, with the pixels weighted unless `weights` is empty."""
-    stamps, corners = new_stamps(table, len(points), side), np.empty((len(points), 2), np.int64)
+    stamps, corners = new_stamps(table, layout, len(points)), np.empty((len(points), 2), np.int64)
     weighted, found = np.empty(len(points), np.bool_), np.empty((len(first), 3, 3))
     for i in range(len(points)):
-        top, left = place(table, points[i, 0], points[i, 1], (height, width), 3, stamps[i])
-        corners[i, 0], corners[i, 1], weighted[i] = top, left, has_weights(weights, top, left, side)
+        top, left = place(table, layout, points[i, 0], points[i, 1], (height, width), 3, stamps[i])
+        corners[i, 0], corners[i, 1], weighted[i] = (
+            top,
+            left,
+            has_weights(weights, top, left, layout[0]),
+        )
     for pair in range(len(first)):
         i, j = first[pair], second[pair]
         both = weighted[i] and weighted[j]
@@ -225,7 +229,7 @@ class Loops:
     """Compiled for the tables of one kind."""
 
     def __init__(self, axes: int) -> None:
-        spot = f"const_table{axes} i8 const_matrix"
+        spot = f"const_table{axes} const_indices const_matrix"
         self.spread = compiled(f"matrix {spot} const_vector")(_spread)
         self.gather = compiled(f"const_matrix {spot}")(_gather)
         self.blocks = compiled(f"i8 i8 {spot} const_indices const_indices const_matrix")(_blocks)

@@ -49,14 +49,15 @@ class Patches:
         reach: float,
         overlap: float | None = None,
     ) -> None:
-        self.shape, self.side = tuple(shape), max(math.ceil(2 * reach), 3)
-        self.overlap = overlap or math.sqrt(2) * self.side
-        self.table = spot_table(psf, self.side) if callable(psf) else factor_table(psf, self.side)
-        compiled_loops(self.table.ndim)
+        self.shape, side = tuple(shape), max(math.ceil(2 * reach), 3)
+        self.overlap = overlap or math.sqrt(2) * side
+        self.table = spot_table(psf, side) if callable(psf) else factor_table(psf, side)
+        self.kind = self.table.coefficients.ndim
+        compiled_loops(self.kind)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        compiled_loops(self.table.ndim)
+        compiled_loops(self.kind)
 
     def changed(self, **members: Any) -> "Patches":
         twin = copy.copy(self)
@@ -71,8 +72,8 @@ class Patches:
 
     def gather(self, vector: Array, points: Array) -> Array:
         """The jets (n, 7) of an image's correlation with the plain spot."""
-        gather = compiled_loops(self.table.ndim).gather
-        jets: Array = gather(self.image(vector), self.table, self.side, contiguous(points))
+        gather = compiled_loops(self.kind).gather
+        jets: Array = gather(self.image(vector), *self.table, contiguous(points))
         return jets
 
     def columns(self, kernel: Kernel, points: Array, derivatives: bool = False) -> Columns:
@@ -86,7 +87,7 @@ class _Spots:
     def __init__(self, patches: Patches, kernel: Kernel, points: Array, derivatives: bool) -> None:
         self._patches, self._kernel = patches, kernel
         self._points, self._derivatives = points, derivatives
-        self._loops, self._spot = compiled_loops(patches.table.ndim), (patches.table, patches.side)
+        self._loops, self._spot = compiled_loops(patches.kind), patches.table
 
     def apply(self, weights: Array) -> Array:
         if np.shape(weights) != self._points.shape[:1]:

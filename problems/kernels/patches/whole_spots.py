@@ -1,5 +1,7 @@
 """The loops of `loops` for a spot that is no product, whose table holds every pixel."""
 
+import math
+
 import numpy as np
 
 from problems.arrays import Array, Indices
@@ -9,10 +11,19 @@ Located = tuple[int, int, int, float]
 
 
 @compiled()
+def locate(x: float, size: int, side: int, cells: int) -> Located:
+    """On one axis: the patch's first pixel, how far it was moved, and the table's cell and t."""
+    edge = (min(x, size + side) if x > -side else -side) - 0.5 * side
+    first, share = math.floor(edge) + 1, (edge - math.floor(edge)) * cells
+    start, cell = max(min(first, size - side), 0), min(int(share), cells - 1)
+    return start, start - first, cell, 2 * (share - cell) - 1
+
+
+@compiled()
 def _powers(table: Array, s: float, t: float) -> Array:
-    """The table's terms (6, terms), with their first and second derivatives by the point."""
+    """The jets (7, terms) of the table's terms, by the point."""
     terms, rate = table.shape[2], 2.0 * len(table)
-    plain, found = np.zeros((2, 3, 16)), np.empty((6, terms))
+    plain, found = np.zeros((2, 3, 16)), np.empty((7, terms))
     plain[0, 0, 0] = plain[1, 0, 0] = 1.0
     for k in range(1, 16):
         for axis, x in enumerate((s, t)):
@@ -21,26 +32,34 @@ def _powers(table: Array, s: float, t: float) -> Array:
             plain[axis, 2, k] = k * rate * plain[axis, 1, k - 1]
     a = b = 0
     for k in range(terms):
-        for row, (down, across) in enumerate(((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))):
-            found[row, k] = plain[0, down, a] * plain[1, across, b]
+        value, slope, bend = plain[0, 0, a], plain[0, 1, a], plain[0, 2, a]
+        found[0, k], found[1, k], found[3, k] = (
+            value * plain[1, 0, b],
+            slope * plain[1, 0, b],
+            bend * plain[1, 0, b],
+        )
+        found[2, k], found[6, k] = value * plain[1, 1, b], value * plain[1, 2, b]
+        found[4, k] = found[5, k] = slope * plain[1, 1, b]
         a, b = (a - 1, b + 1) if a else (b + 1, 0)
     return found
 
 
 @compiled()
-def fill(table: Array, down: Located, across: Located, depth: int, stamp: Array) -> None:
+def fill(
+    table: Array, layout: Indices, down: Located, across: Located, depth: int, stamp: Array
+) -> None:
     side, powers, terms = len(stamp), _powers(table, down[3], across[3]), table[down[2], across[2]]
-    pixels, lag = np.zeros((3, side * side)), across[1]
+    sums, pixels, lag = np.zeros((3, terms.shape[1])), np.zeros((depth, side * side)), across[1]
     for k in range(len(terms)):
-        line, value, by_row, by_column = terms[k], powers[0, k], powers[1, k], powers[2, k]
-        if depth == 1:
-            for j in range(np.uint64(side * side)):
-                pixels[0, j] += value * line[j]
-        else:
-            for j in range(np.uint64(side * side)):
-                pixels[0, j] += value * line[j]
-                pixels[1, j] += by_row * line[j]
-                pixels[2, j] += by_column * line[j]
+        value, by_row, by_column = powers[0, k], powers[1, k], powers[2, k]
+        for j in range(np.uint64(layout[1 + k])):
+            sums[0, j] += value * terms[k, j]
+        for j in range(np.uint64(layout[1 + k] if depth > 1 else 0)):
+            sums[1, j] += by_row * terms[k, j]
+            sums[2, j] += by_column * terms[k, j]
+    for k in range(depth):
+        for j in range(terms.shape[1]):
+            pixels[k, np.uint64(layout[1 + len(terms) + j])] = sums[k, j]
     if down[1] or lag:
         stamp[:] = 0.0
     for r in range(max(-down[1], 0), min(side, side - down[1])):
@@ -51,10 +70,12 @@ def fill(table: Array, down: Located, across: Located, depth: int, stamp: Array)
 
 
 @compiled()
-def correlate(
-    table: Array, down: Located, across: Located, side: int, image: Array, jet: Array
-) -> None:
-    top, left, window = down[0] - down[1], across[0] - across[1], np.zeros(side * side)
+def moments_of(
+    table: Array, layout: Indices, down: Located, across: Located, image: Array
+) -> Array:
+    """The image against each term of the table."""
+    top, left, side = down[0] - down[1], across[0] - across[1], layout[0]
+    window, ordered = np.zeros(side * side), np.empty(table.shape[3])
     count = np.uint64(max(min(side, image.shape[1] - left) - max(-left, 0), 0))
     for r in range(max(-top, 0), min(side, image.shape[0] - top)):
         row, source, target = (
@@ -64,13 +85,46 @@ def correlate(
         )
         for c in range(count):
             window[target + c] = image[row, source + c]
-    terms, powers, jet[:] = table[down[2], across[2]], _powers(table, down[3], across[3]), 0.0
+    terms, moments = table[down[2], across[2]], np.empty(table.shape[2])
+    for j in range(len(ordered)):
+        ordered[j] = window[np.uint64(layout[1 + len(terms) + j])]
     for k in range(len(terms)):
-        line, moment = terms[k], 0.0
-        for j in range(np.uint64(side * side)):
-            moment += line[j] * window[j]
-        for entry, row_of_powers in enumerate((0, 1, 2, 3, 4, 4, 5)):
-            jet[entry] += moment * powers[row_of_powers, k]
+        moment = 0.0
+        for j in range(np.uint64(layout[1 + k])):
+            moment += terms[k, j] * ordered[j]
+        moments[k] = moment
+    return moments
+
+
+@compiled()
+def jet_of(table: Array, moments: Array, s: float, t: float, jet: Array) -> None:
+    powers = _powers(table, s, t)
+    for entry in range(7):
+        total = 0.0
+        for k in range(len(moments)):
+            total += moments[k] * powers[entry, k]
+        jet[entry] = total
+
+
+@compiled()
+def gather(table: Array, layout: Indices, image: Array, points: Array, jets: Array) -> None:
+    """Cell by cell, which keeps the table in the cache. Close points share their moments."""
+    (height, width), cells, side = image.shape, len(table), layout[0]
+    latest, earlier = np.full(cells**2, -1), np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        row = locate(points[i, 0], height, side, cells)[2]
+        cell = row * cells + locate(points[i, 1], width, side, cells)[2]
+        earlier[i], latest[cell] = latest[cell], i
+    for cell in range(cells**2):
+        point, top, left, moments = latest[cell], -3 * side, 0, np.empty(0)
+        while point >= 0:
+            down = locate(points[point, 0], height, side, cells)
+            across = locate(points[point, 1], width, side, cells)
+            if down[0] - down[1] != top or across[0] - across[1] != left:
+                top, left = down[0] - down[1], across[0] - across[1]
+                moments = moments_of(table, layout, down, across, image)
+            jet_of(table, moments, down[3], across[3], jets[point])
+            point = earlier[point]
 
 
 @compiled()
