@@ -131,12 +131,7 @@ def _safeguard(u: Iterate, weighted: Iterate, peaks: Peaks, accuracy: float) -> 
     direction = problem.kernel.columns(points).apply(weights) - u.prediction
     promise = u.residual.dot(direction) + problem.alpha * (u.mass - np.abs(weights).sum())
     bend = problem.loss.lipschitz * direction.dot(direction)
-    if promise >= bend:
-        size = 1.0
-    elif promise > 0:
-        size = float(promise / bend)
-    else:
-        size = 0.0
+    size = 1.0 if promise >= bend else float(promise / bend) if promise > 0 else 0.0
     if u.rise_to(weighted) <= u.rounding - 0.5 * size * promise:
         return weighted
     return coefficient_step(Move(u, points, weights, size).take(), accuracy)[0]

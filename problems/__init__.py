@@ -5,10 +5,10 @@ from problems.checks import InputError
 from problems.constants import Constants
 from problems.domain import Domain
 from problems.instances import get
+from problems.kernels.any_spot.kernel import PatchKernel
 from problems.kernels.base import Kernel
 from problems.kernels.columns import Columns
 from problems.kernels.gram import BandedGram, DenseGram, Gram
-from problems.kernels.patches.kernel import PatchKernel
 from problems.kernels.patches.patches import Patches
 from problems.kernels.product import ProductKernel
 from problems.kernels.prover import Prover

@@ -51,15 +51,6 @@ def mesh(axes: Axes) -> Array:
     return nodes.reshape(-1, len(axes))
 
 
-def quantiles(values: Array, *shares: float) -> Array:
-    """`np.quantile` of finite values, without most of its cost for each call."""
-    ordered, places = np.sort(values, axis=None), np.multiply(shares, values.size - 1)
-    below = places.astype(np.intp)
-    low, high = ordered[below], ordered[np.minimum(below + 1, values.size - 1)]
-    between: Array = low + (places - below) * (high - low)
-    return between
-
-
 def eigen_each(matrices: Array) -> tuple[Array, Array]:
     """`np.linalg.eigh`, by a formula for size 1, and for a large batch of size 2."""
     if matrices.shape[1] == 1:

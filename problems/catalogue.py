@@ -96,22 +96,19 @@ class Catalogue:
         """Call the named class or function with the parameters; an instance is taken as it is."""
         name, given = specification.name, specification.parameters
         factory = self.factory(name)
-        is_factory = isinstance(factory, type) or (
-            callable(factory) and not hasattr(factory, "iterate")
-        )
+        is_function = callable(factory) and not hasattr(factory, "iterate")
+        is_factory = is_function or isinstance(factory, type)
         accepted = parameters_of(factory) if is_factory else {}
-        named = {
-            k: p for k, p in accepted.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-        }
+        variadic = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+        named = {key: p for key, p in accepted.items() if p.kind not in variadic}
         takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
         try:
             arguments = {}
             for key, value in given.items():
                 if key not in named and not takes_any:
                     raise unknown("parameter", key, named)
-                arguments[key] = _convert(
-                    key, value, named[key].annotation if key in named else Any
-                )
+                annotation = named[key].annotation if key in named else Any
+                arguments[key] = _convert(key, value, annotation)
             for key, parameter in named.items():
                 if parameter.default is parameter.empty and key not in given:
                     raise InputError(f"the parameter {key} must be given")

@@ -37,9 +37,8 @@ def kernel_bounds(kernel: Kernel, points: Array) -> tuple[float, float]:
     dimension = points.shape[1]
     if len(points) <= kernel.size // 16:  # a local kernel has these without long vectors
         parts = np.array_split(points, min(1 + len(points) * kernel.size // 2**22, len(points)))
-        squares = np.concatenate(
-            [kernel.columns(part, True).gram(1.0).diagonal() for part in parts]
-        )
+        grams = (kernel.columns(part, True).gram(1.0) for part in parts)
+        squares = np.concatenate([gram.diagonal() for gram in grams])
     else:
         rows = kernel.jets(points)[:, : 1 + dimension]
         squares = np.einsum("nkm,nkm->nk", rows, rows)

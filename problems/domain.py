@@ -51,8 +51,7 @@ class Domain:
         if self._wraps:
             outside = self.periodic & ((points < self.lower) | (points >= self.upper))
             points = np.where(outside, self.lower + (points - self.lower) % self.width, points)
-        clipped: Array = np.minimum(np.maximum(points, self.lower), self.upper)
-        return clipped
+        return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def blocked(self, points: Array, directions: Array) -> Mask:
         """The coordinates (n, d) that sit on a bound and are pushed out through it."""
@@ -76,10 +75,8 @@ class Domain:
         sizes = np.full(self.dimension, counts, dtype=float)
         nodes = math.prod(sizes.tolist())
         require_fits(f"a grid of {nodes:,.0f} nodes", nodes)
-        return [
-            np.linspace(low, high, int(size), endpoint=not wraps)
-            for low, high, size, wraps in zip(self.lower, self.upper, sizes, self.periodic)
-        ]
+        each = zip(self.lower, self.upper, sizes.astype(int), self.periodic)
+        return [np.linspace(low, high, size, endpoint=not wraps) for low, high, size, wraps in each]
 
     def sample(self, count: int, generator: np.random.Generator) -> Array:
         """Random points of which many lie on faces, where maxima gather in high dimensions."""

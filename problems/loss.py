@@ -56,12 +56,8 @@ class Loss(ABC):
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         """A number, a diagonal (m,) or a matrix (m, m); by default, by central differences."""
         step = 1e-6 * (float(np.abs(data).max()) or 1.0)
-        rows = np.array(
-            [
-                self.gradient(prediction + shift, data) - self.gradient(prediction - shift, data)
-                for shift in step * np.eye(len(data))
-            ]
-        )
+        slope, shifts = self.gradient, step * np.eye(len(data))
+        rows = np.array([slope(prediction + h, data) - slope(prediction - h, data) for h in shifts])
         return (rows + rows.T) / (4 * step)
 
     def bregman(self, prediction: Array, change: Array, data: Array) -> float:
@@ -179,17 +175,15 @@ class PoissonLoss(Loss):
     def _means(self, prediction: Array, data: Array) -> tuple[Array, Array]:
         """The means, held at the start of the parabola, and how far under it they are."""
         means = prediction + self.background
-        held = np.maximum(
-            means, 1e-6 * np.minimum(self.background, np.where(data > 0, data, np.inf))
-        )
+        counts = np.where(data > 0, data, np.inf)
+        held = np.maximum(means, 1e-6 * np.minimum(self.background, counts))
         return held, means - held
 
     def value(self, prediction: Array, data: Array) -> float:
         means, under = self._means(prediction, data)
         counts = np.where(data > 0, data, 1.0)
-        terms = np.where(
-            data > 0, data * _log_excess(means / counts, (means - data) / counts), means
-        )
+        excess = _log_excess(means / counts, (means - data) / counts)
+        terms = np.where(data > 0, data * excess, means)
         return float(terms.sum() + under.dot(1 - data / means * (1 - 0.5 * under / means)))
 
     def gradient(self, prediction: Array, data: Array) -> Array:
@@ -200,9 +194,8 @@ class PoissonLoss(Loss):
         return data / self._means(prediction, data)[0] ** 2
 
     def bregman(self, prediction: Array, change: Array, data: Array) -> float:
-        (means, under), (moved, moved_under) = (
-            self._means(y, data) for y in (prediction, prediction + change)
-        )
+        means, under = self._means(prediction, data)
+        moved, moved_under = self._means(prediction + change, data)
         if data.dot(under + moved_under):
             return super().bregman(prediction, change, data)
         return float(data.dot(_log_excess(moved / means, change / means)))

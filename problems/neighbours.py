@@ -48,5 +48,4 @@ def follow(pairs: Indices, priority: Array) -> Indices:
     for high, low in sorted(np.sort(rank[pairs], axis=1).tolist()):
         if leader[high] == high and leader[low] == low:
             leader[low] = high
-    result: Indices = order[leader][rank]
-    return result
+    return order[leader][rank]

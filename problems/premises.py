@@ -50,9 +50,8 @@ def require_sound_loss(loss: Loss, data: Array, prediction: Array, floor: float)
             raise InputError(f"the loss's gradient must be {len(data)} finite numbers")
         scale = max(abs(value), abs(loss.value(np.zeros(len(data)), data)))
         path = [prediction + share * (data - prediction) for share in (0, 0.5, 0.9, 0.99, 1)]
-        _require_convex(
-            loss, data, [np.maximum(y, floor) for y in (0.5 * prediction, *path)], scale
-        )
+        feasible = [np.maximum(y, floor) for y in (0.5 * prediction, *path)]
+        _require_convex(loss, data, feasible, scale)
         _require_smooth(loss, data, prediction, np.maximum(2.3 * data - 1.3 * prediction, floor))
         _require_conjugate(loss, data, prediction, scale)
         least = _least_value(loss, data, [np.maximum(data, floor), prediction], floor, scale)

@@ -143,11 +143,8 @@ def solve_weights(
     problem, u = u.problem, u.without_zeros()
     points = u.points[:0] if points is None else np.reshape(points, (-1, problem.domain.dimension))
     if signs is None:
-        signs = (
-            problem.signs(problem.kernel.adjoint(u.residual, points))
-            if len(points)
-            else u.weights[:0]
-        )
+        dual = problem.kernel.adjoint(u.residual, points) if len(points) else u.weights[:0]
+        signs = problem.signs(dual)
     signs = np.concatenate([np.sign(u.weights), signs])
     u = u.with_candidates(points)
     for _ in range(len(u)):

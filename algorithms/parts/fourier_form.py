@@ -32,10 +32,8 @@ class FourierForm:
             raise _unsupported("a circle, amplitudes of any sign or phase, and the squared loss")
         if count > 16 * MAX_COEFFICIENTS:
             raise _unsupported(f"at most {MAX_COEFFICIENTS:,} coefficients")
-        axes = [
-            axis[:size]
-            for axis, size in zip(domain.axes([count, 4][: domain.dimension]), (None, 2))
-        ]
+        whole = domain.axes([count, 4][: domain.dimension])
+        axes = [axis[:size] for axis, size in zip(whole, (None, 2))]
         self._count, self._scan = count, kernel.scanner(axes)
 
         frequencies = np.arange(count) - count // 2
@@ -59,10 +57,8 @@ class FourierForm:
         domain = problem.domain
         shares = np.random.default_rng(0).random((8, domain.dimension))
         angles = np.outer(shares[:, 0], self._frequencies) + shares[:, 1:].sum(1, keepdims=True)
-        atoms, values = (
-            np.exp(2j * np.pi * angles),
-            problem.kernel.values(domain.lower + domain.width * shares),
-        )
+        atoms = np.exp(2j * np.pi * angles)
+        values = problem.kernel.values(domain.lower + domain.width * shares)
         error = values @ values.T - ((atoms * self.gains) @ atoms.conj().T).real
         if not np.abs(error).max() <= 1e-9 * self.gains.sum():
             raise _unsupported("a kernel that gives the Fourier coefficients in one frequency")

@@ -20,21 +20,10 @@ class Iterate:
     With `derivatives`, one kernel evaluation serves values and jets.
     """
 
-    __slots__ = (
-        "_columns",
-        "_dual",
-        "_jets",
-        "_rounding",
-        "_tangents",
-        "mass",
-        "mass_bound",
-        "objective",
-        "points",
-        "prediction",
-        "problem",
-        "residual",
-        "weights",
-    )
+    _tangents: Columns | None = None
+    _dual: Array | None = None
+    _jets: Array | None = None
+    _rounding: float | None = None
 
     def __init__(
         self,
@@ -48,10 +37,6 @@ class Iterate:
     ) -> None:
         self.problem, self.points, self.weights = problem, points, weights
         self._columns = columns
-        self._tangents: Columns | None = None
-        self._dual: Array | None = None
-        self._jets: Array | None = None
-        self._rounding: float | None = None
         if prediction is None:
             prediction = (self.tangents if derivatives else self.columns).apply(weights)
         self.prediction: Array = prediction
@@ -131,11 +116,8 @@ class Iterate:
     def rise_to(self, other: "Iterate") -> float:
         """J(other) - J(self), free of the rounding error of the loss's own value."""
         problem, change = self.problem, other.prediction - self.prediction
-        return (
-            problem.alpha * (other.mass - self.mass)
-            - float(self.residual.dot(change))
-            + problem.loss.bregman(self.prediction, change, problem.data)
-        )
+        linear = problem.alpha * (other.mass - self.mass) - float(self.residual.dot(change))
+        return linear + problem.loss.bregman(self.prediction, change, problem.data)
 
     def restrict(self, kept: Mask) -> "Iterate":
         if np.count_nonzero(kept) == len(kept):
@@ -159,8 +141,7 @@ class Iterate:
         twin.problem, twin.points, twin.weights = self.problem, points, weights
         twin.prediction, twin.residual, twin.mass = self.prediction, self.residual, self.mass
         twin.objective, twin.mass_bound = self.objective, self.mass_bound
-        twin._columns = twin._tangents = twin._dual = twin._jets = None
-        twin._rounding = self._rounding
+        twin._columns, twin._rounding = None, self._rounding
         return twin
 
 

@@ -41,13 +41,15 @@ def drop(u: Iterate, margin: float) -> Iterate:
 
 def local_merge(u: Iterate, radius: float, unit: Array) -> Iterate:
     """Lump the mass within 2 radius of each atom onto it, from the highest |p| down."""
-    problem = u.problem
-    leader = follow(close_pairs(problem.domain, u.points, 2 * radius, unit), problem.height(u.dual))
-    weights = np.bincount(leader, u.weights, len(u)).astype(float)
+    return lumped(u, close_pairs(u.problem.domain, u.points, 2 * radius, unit))
+
+
+def lumped(u: Iterate, pairs: Indices) -> Iterate:
+    weights = np.bincount(follow(pairs, u.problem.height(u.dual)), u.weights, len(u)).astype(float)
     kept = weights != 0
     if np.count_nonzero(kept) == len(u):
         return u
-    return Iterate(problem, u.points[kept], weights[kept], derivatives=True)
+    return Iterate(u.problem, u.points[kept], weights[kept], derivatives=True)
 
 
 @phase("sliding")
@@ -56,9 +58,8 @@ def merge(u: Iterate, radius: float) -> Iterate:
 
     If none are so close, it returns u itself.
     """
-    return merge_pairs(
-        u, close_pairs(u.problem.domain, u.points, radius, u.problem.kernel.length_scale)
-    )
+    domain, scale = u.problem.domain, u.problem.kernel.length_scale
+    return merge_pairs(u, close_pairs(domain, u.points, radius, scale))
 
 
 @phase("sliding")

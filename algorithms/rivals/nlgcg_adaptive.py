@@ -11,13 +11,13 @@ from algorithms.parts.method import Method
 from algorithms.parts.phases import phase
 from algorithms.parts.search.oracle import Oracle
 from algorithms.parts.sliding.trust_region import trust_region
-from algorithms.parts.support import distinct
+from algorithms.parts.support import distinct, lumped
 from algorithms.protocol import Step
 from problems import Problem
 from problems.arrays import TINY, Array, jet_scaling, split_jets
 from problems.certification.ascent import Peaks, hold_bounds
 from problems.checks import require_positive
-from problems.neighbours import close_pairs, follow
+from problems.neighbours import close_pairs
 
 MAX_DOUBLINGS = 200
 PATIENCE = 5
@@ -133,7 +133,4 @@ def _merge(u: Iterate, cap: float) -> tuple[Iterate, float]:
     pairs = close_pairs(problem.domain, u.points, 2 * reach, scale)
     offsets = problem.domain.displacement(*u.points[pairs.T]) / scale
     pairs = pairs[np.linalg.norm(offsets, axis=1) <= 2 * radii[pairs].max(axis=1, initial=0.0)]
-    if not len(pairs):
-        return u, reach
-    weights = np.bincount(follow(pairs, problem.height(u.dual)), u.weights, len(u)).astype(float)
-    return Iterate(problem, u.points[weights != 0], weights[weights != 0], derivatives=True), reach
+    return lumped(u, pairs), reach

@@ -9,14 +9,7 @@ import pandas as pd
 from harness.presentation import numbers
 from harness.presentation.table import Cell, Table, number, spread
 from harness.reporting.experiment_view import LEVELS, ExperimentView, reach_column
-from harness.results.standings import (
-    MIN_PROBLEMS,
-    SHIFT,
-    Standing,
-    interval,
-    mean_time,
-    standings,
-)
+from harness.results.standings import MIN_PROBLEMS, SHIFT, Standing, interval, mean_time, standings
 
 RANKED_LEVELS = LEVELS[:3]
 MAX_FAILURE_ROWS = 300

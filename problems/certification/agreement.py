@@ -60,7 +60,5 @@ def upheld(problem: Problem, claim: Supremum, sampled: Supremum, precision: floa
 
 
 def _note(what: str, point: Array) -> str:
-    return (
-        f"the traced or hand-written {what} disagree with the kernel's own values "
-        f"near {np.round(point, 6).tolist()}"
-    )
+    place = np.round(point, 6).tolist()
+    return f"the traced or hand-written {what} disagree with the kernel's own values near {place}"

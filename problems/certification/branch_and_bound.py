@@ -86,9 +86,8 @@ def _bound_smooth(
         level = max(floor, highest)
         if prover.max_cells and sum(part.cells for part in parts) > prover.max_cells:
             raise NoProof(over_budget(prover))
-        parts.append(
-            _bound_on(problem, prover, residual, [slab, *axes[1:]], half, precision, level, enough)
-        )
+        grid = [slab, *axes[1:]]
+        parts.append(_bound_on(problem, prover, residual, grid, half, precision, level, enough))
         highest = max(highest, float(problem.height(np.array([parts[-1].dual]))[0]))
         if parts[-1].obstacle or highest >= enough:
             break

@@ -23,9 +23,8 @@ class Grid:
     def __init__(self, problem: Problem, refinement: int = 1) -> None:
         self._problem, self.refinement = problem, refinement
         domain = problem.domain
-        counts = (
-            np.ceil(_DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale) + 1
-        )
+        steps = _DENSITY[domain.dimension] * domain.width / problem.kernel.length_scale
+        counts = np.ceil(steps) + 1
         fewest = np.where(domain.periodic, 8, _MIN_NODES[domain.dimension])
         self.axes = domain.axes(refinement * np.maximum(counts, fewest))
         self.spacing: Array = np.array([axis[1] - axis[0] for axis in self.axes])
@@ -86,9 +85,8 @@ class Grid:
         offsets = tilts / (2 * bends + TINY)
         heights = (heights + 0.25 * np.vecdot(tilts, offsets))[kept]
         places = nodes[kept, None] // self._steps % self._shape - 1
-        points = problem.domain.project(
-            problem.domain.lower + (places + offsets[kept]) * self.spacing
-        )
+        vertices = problem.domain.lower + (places + offsets[kept]) * self.spacing
+        points = problem.domain.project(vertices)
         return Peaks(points, problem.signs(dual[tuple(places.T)]) * heights)
 
     def _local_maxima(self, flat: Array) -> Indices:

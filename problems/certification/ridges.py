@@ -76,9 +76,8 @@ def follow_ridges(
     radii, margin = np.full(len(going), RADIUS), precision + 16 * EPSILON * abs(top) + TINY
     for _ in range(ATTEMPTS):
         ends, ceilings = _cut_down(problem, residual, peaks.where(going), radii, margin)
-        moved = np.linalg.norm(
-            problem.domain.displacement(peaks.points[going], ends.points) / scale, axis=1
-        )
+        moves = problem.domain.displacement(peaks.points[going], ends.points)
+        moved = np.linalg.norm(moves / scale, axis=1)
         peaks.points[going], peaks.dual[going] = ends
         top = max(top, ceilings.max(), problem.height(ends.dual).max())
         # One that ends under its best point was led astray by another ridge.

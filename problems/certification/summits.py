@@ -76,10 +76,8 @@ def bound_summits(
         held = (np.abs(moves) == 1) & (gradients * moves > 0)
         gradients = np.where(held, 0.0, gradients)
         bends, bases = eigen_each(hessians)
-        bends, slopes = (
-            -bends - 4 * cells.remainders[going, None],
-            (gradients[:, None] @ bases)[:, 0],
-        )
+        bends = -bends - 4 * cells.remainders[going, None]
+        slopes = (gradients[:, None] @ bases)[:, 0]
         is_concave = bends[:, -1] > 0
         gains = np.vecdot(slopes, slopes / np.where(is_concave[:, None], 2 * bends, 1.0))
         upper[going] = np.minimum(upper[going], np.where(is_concave, values + gains, np.inf))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,27 +36,19 @@ class Supremum:
     noise: float = 0.0
 
     @classmethod
-    def at(
-        cls,
-        problem: Problem,
-        residual: Array,
-        point: Array,
-        bound: float,
-        obstacle: str,
-        cells: int,
-        seen: Sequence[Array],
-    ) -> "Supremum":
+    def at(cls, problem: Problem, residual: Array, point: Array, *rest: Any) -> "Supremum":
+        """The `rest` are the fields from `bound` on."""
         points = problem.domain.project(point[None])
         dual = float(problem.kernel.exact_adjoint(residual, points)[0])
         if not np.isfinite(dual):
             raise NoProof(not_finite(points[0]))
-        return cls(points[0], dual, float(bound), obstacle, int(cells), seen)
+        return cls(points[0], dual, float(rest[0]), *rest[1:])
 
 
 def declared_supremum(problem: Problem, residual: Array) -> Supremum | None:
     if (claim := problem.kernel.own_supremum(residual, not problem.nonnegative)) is None:
         return None
-    return Supremum.at(problem, residual, np.asarray(claim[0], float).ravel(), claim[1], "", 0, ())
+    return Supremum.at(problem, residual, np.asarray(claim[0], float).ravel(), claim[1], "", 0)
 
 
 def sample_of(centres: Array) -> Array:

@@ -72,9 +72,8 @@ def climb(
     if not kernel.kinked:
         return ascend(problem, residual, starts, precision, enough)
     near = ascend(problem, residual, starts, precision, enough, steps).points
-    peaks = zoom(
-        problem, residual, np.vstack([near, starts]), REACH * kernel.length_scale, precision
-    )
+    reach = REACH * kernel.length_scale
+    peaks = zoom(problem, residual, np.vstack([near, starts]), reach, precision)
     if problem.height(peaks.dual).max() >= enough:
         return peaks
     return follow_ridges(problem, residual, peaks, precision)[0]

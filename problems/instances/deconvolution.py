@@ -17,9 +17,8 @@ def _spikes(layout: str, spikes: int, separation: float, generator: np.random.Ge
     require_choice("layout", layout, LAYOUTS)
     if layout == "random":
         points = scatter(spikes, Domain(-0.9, 0.9), separation, generator)
-        return Measure(
-            points, generator.choice([-1, 1], spikes) * generator.uniform(0.5, 1.5, spikes)
-        )
+        signs = generator.choice([-1, 1], spikes)
+        return Measure(points, signs * generator.uniform(0.5, 1.5, spikes))
     return {
         "fixed": Measure([-0.5, -0.1, 0.1, 0.5], [0.8] * 4),
         "pair": Measure([-0.5, 0.1, 0.1 + separation], [0.8, 1.0, 0.7]),

@@ -57,9 +57,8 @@ def poisson(
         raise InputError(f"exposure must be at most 1e12, not {exposure:g}")
     box, factor = Domain([0] * dimension, [1] * dimension), partial(_bell, np.linspace(0, 1, size))
     kernel = (FunctionKernel(factor) if dimension == 1 else ProductKernel(factor, factor)).on(box)
-    points = scatter(
-        count, Domain(box.lower + setting.margin, box.upper - setting.margin), 0.0, generator
-    )
+    inner = Domain(box.lower + setting.margin, box.upper - setting.margin)
+    points = scatter(count, inner, 0.0, generator)
     truth = Measure(points, 1 + generator.uniform(-setting.spread, setting.spread, count))
     means = kernel.apply(points, truth.weights) + setting.background
     return Problem(

@@ -36,9 +36,8 @@ def _scattered(
     corners = separation * mesh([np.array([-1.0, 1.0])] * region.dimension)
     for placed in range(count):
         for _ in range(DRAWS):
-            point = points[placed] = region.lower + region.width * generator.random(
-                region.dimension
-            )
+            shares = generator.random(region.dimension)
+            point = points[placed] = region.lower + region.width * shares
             near = entered[_cells(point[None], sides).pop()] if separation else []
             if not near or region.distances(point[None], points[near]).min() >= separation:
                 break

@@ -48,8 +48,7 @@ class Gram(Protocol):
 def _block_places(count: int, size: int) -> Indices:
     """The flat indices of the blocks along a matrix's diagonal."""
     unknowns = np.arange(count * size).reshape(count, size)
-    places: Indices = (count * size * unknowns[:, :, None] + unknowns[:, None]).ravel()
-    return places
+    return (count * size * unknowns[:, :, None] + unknowns[:, None]).ravel()
 
 
 class DenseGram:
@@ -164,9 +163,8 @@ class BandedGram:
         return replace(self, own=self.own + blocks)
 
     def minus_outer(self, factor: Array) -> Gram:
-        return replace(
-            self, outer=factor if self.outer is None else np.hstack([self.outer, factor])
-        )
+        outer = factor if self.outer is None else np.hstack([self.outer, factor])
+        return replace(self, outer=outer)
 
     def factor(self, shift: Array, free: Mask | None = None) -> Solver | None:
         count, size, _ = self.own.shape
@@ -192,9 +190,8 @@ class BandedGram:
         reach = int((self.rank[self.second] - self.rank[self.first]).max(initial=0))
         band = np.zeros((place.size, (reach + 1) * size))
         upper, lower = np.triu_indices(size)
-        band[place[:, upper], lower - upper] = (
-            self.own[:, upper, lower] * kept[:, upper] * kept[:, lower]
-        )
+        own = self.own[:, upper, lower] * kept[:, upper] * kept[:, lower]
+        band[place[:, upper], lower - upper] = own
         rows, columns = place[self.first][:, :, None], place[self.second][:, None, :]
         both_kept = kept[self.first][:, :, None] & kept[self.second][:, None, :]
         band[rows, columns - rows] = self.shared * both_kept
@@ -222,7 +219,6 @@ def holding(solve: Solver, held: Mask) -> Solver | None:
 
     def solve_held(vector: Array) -> Array:
         solution = solve(vector * ~held)
-        held_solution: Array = (solution - responses @ multipliers(solution[places])) * ~held
-        return held_solution
+        return (solution - responses @ multipliers(solution[places])) * ~held
 
     return solve_held

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import cast
 
@@ -69,18 +70,12 @@ class ProductKernel(Kernel):
         return self._factored(points, derivatives)
 
     def scanner(self, axes: Axes) -> Scanner:
-        down, across = (
-            self._layers(factor.values(mesh([axes[k] for k in own])), axes[own[0]])
-            for factor, own in zip(self._factors, self._axes)
-        )
+        down, across = self._layers(axes, lambda factor, nodes, _: factor.values(nodes))
         shape = [len(axis) for axis in axes]
         return lambda vector: self._on_grid(down, vector, across).reshape(shape)
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
-        down, across = (
-            self._layers(factor.jets(mesh([axes[k] for k in own])), axes[own[0]])
-            for factor, own in zip(self._factors, self._axes)
-        )
+        down, across = self._layers(axes, lambda factor, nodes, _: factor.jets(nodes))
         rule = product_rule(len(axes))
         jets = np.zeros((len(rule), math.prod(map(len, axes))))
         for entry, first, second in zip(*rule.nonzero()):
@@ -92,12 +87,11 @@ class ProductKernel(Kernel):
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array | None:
         if self._obstacle:
             return None
-        down, across = (
-            [self._layers(part, axes[own[0]]) for part in factor.envelopes(nodes, half_width[own])]
-            for factor, own in zip(self._factors, self._axes)
-            for nodes in [mesh([axes[k] for k in own])]
+        down, across = self._layers(
+            axes, lambda factor, nodes, own: factor.envelopes(nodes, half_width[own]).swapaxes(0, 1)
         )
-        terms = [self._on_grid(down[k], np.abs(vector), across[3 - k]) for k in range(4)]
+        sizes = np.abs(vector)
+        terms = [self._on_grid(down[:, :, k], sizes, across[:, :, 3 - k]) for k in range(4)]
         bounds: Array = np.tensordot([1, 3, 3, 1], terms, 1).ravel()
         return np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
 
@@ -120,10 +114,11 @@ class ProductKernel(Kernel):
     def points_per_batch(self, entries: int) -> int:
         return BATCH_ENTRIES // (entries * sum(self.shape))
 
-    @staticmethod
-    def _layers(factor: Array, own_axis: Array) -> Array:
-        """A factor on its grid, as (nodes on the shared axis, nodes on its own, ...)."""
-        return factor.reshape(len(own_axis), -1, *factor.shape[1:]).swapaxes(0, 1).copy()
+    def _layers(self, axes: Axes, of: Callable[..., Array]) -> Iterator[Array]:
+        """`of` each factor on its grid, as (nodes on the shared axis, nodes on its own, ...)."""
+        for factor, own in zip(self._factors, self._axes):
+            found = of(factor, mesh([axes[k] for k in own]), own)
+            yield found.reshape(len(axes[own[0]]), -1, *found.shape[1:]).swapaxes(0, 1).copy()
 
     def _on_grid(self, down: Array, vector: Array, across: Array) -> Array:
         sums: Array = down @ vector.reshape(self.shape) @ across.mT

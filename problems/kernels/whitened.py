@@ -62,7 +62,5 @@ class _WhitenedColumns:
         if not kernel.basis.size:
             return gram
         overlaps = [self._columns.adjoint(kernel.weights * vector) for vector in kernel.basis.T]
-        rows = [
-            part[:, : 1 + dimension].ravel() if self._derivatives else part for part in overlaps
-        ]
+        rows = [jets[:, : 1 + dimension].ravel() if jets.ndim > 1 else jets for jets in overlaps]
         return gram.minus_outer(np.sqrt(curvature) * np.array(rows).T)

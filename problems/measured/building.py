@@ -9,13 +9,7 @@ from numpy.typing import ArrayLike
 
 from problems.arrays import EPSILON, Array
 from problems.certification.certificate import zero_threshold
-from problems.checks import (
-    InputError,
-    finite_array,
-    real_array,
-    require_choice,
-    require_positive,
-)
+from problems.checks import InputError, finite_array, real_array, require_choice, require_positive
 from problems.constants import kernel_bounds
 from problems.kernels.whitened import Whitened
 from problems.measured.models import MODELS, Model, Options, Samples
@@ -35,9 +29,8 @@ class MeasuredKernel(Whitened):
     """It carries its model, so that a solution can be put in the user's terms."""
 
     def __init__(self, model: Model, degree: int | None) -> None:
-        background = (
-            np.empty((model.kernel.size, 0)) if degree is None else model.background(degree)
-        )
+        none = np.empty((model.kernel.size, 0))
+        background = none if degree is None else model.background(degree)
         super().__init__(model.kernel, model.samples.weights, background)
         self.model, self.degree, self.domain = model, degree, model.domain
 
@@ -114,10 +107,8 @@ def _alpha_from_noise(problem: Problem, model: Model, threshold: float) -> tuple
     cells = max(float(np.prod(domain.width / problem.kernel.length_scale)), 1.0)
     alpha = noise * size * math.sqrt(2 * math.log(cells / FALSE_ALARMS))
     if alpha < model.least_alpha_ratio * threshold:
-        return (
-            model.least_alpha_ratio * threshold,
-            f"the least by default; the noise is about {noise:.3g}",
-        )
+        least = model.least_alpha_ratio * threshold
+        return least, f"the least by default; the noise is about {noise:.3g}"
     return alpha, f"from an estimated noise of {noise:.3g}"
 
 
@@ -140,12 +131,8 @@ def from_arrays(
     require_positive(width=width, alpha=alpha, alpha_ratio=alpha_ratio)
     if alpha and alpha_ratio:
         raise InputError("give alpha or alpha_ratio, not both")
-    for name, value in {
-        "sigma": sigma,
-        "range": range,
-        "width": width,
-        "signed": signed or None,
-    }.items():
+    given = {"sigma": sigma, "range": range, "width": width, "signed": signed or None}
+    for name, value in given.items():
         if value is not None and name not in MODELS[model].options:
             raise InputError(f"the model {model} takes no {name}")
     range, window = _interval("range", range), _interval("window", window)
@@ -177,9 +164,8 @@ def from_arrays(
         if alpha_ratio and threshold:
             alpha, origin = alpha_ratio * threshold, "from the ratio given"
         else:
-            alpha, origin = _alpha_from_noise(
-                problem, built, threshold or float(np.abs(data).max())
-            )
+            highest = threshold or float(np.abs(data).max())
+            alpha, origin = _alpha_from_noise(problem, built, highest)
         alpha = float(f"{alpha:.10g}")  # the same problem on every machine
     if threshold and not 1e-30 < alpha / threshold < 1e100:
         raise InputError(

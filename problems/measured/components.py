@@ -48,12 +48,9 @@ def _merged(model: Model, measure: Measure) -> Measure:
     centres = np.column_stack([np.bincount(group, weights * axis) / totals for axis in places.T])
     if not isinstance(model, Sinusoids):
         return Measure(centres, totals)
-    real, imaginary = (
-        np.bincount(group, weights * part(points[:, 1])) for part in (np.cos, np.sin)
-    )
-    return Measure(
-        np.column_stack([centres, np.arctan2(imaginary, real)]), np.hypot(real, imaginary)
-    )
+    real, imaginary = (np.bincount(group, weights * f(points[:, 1])) for f in (np.cos, np.sin))
+    phases = np.arctan2(imaginary, real)
+    return Measure(np.column_stack([centres, phases]), np.hypot(real, imaginary))
 
 
 def _solver(gram: Gram, damping: float, free: Mask | None = None) -> Solver:
@@ -86,13 +83,10 @@ def _polished(problem: Problem, start: Measure, reach: Array) -> Measure:
         descent = tangents.adjoint(misfit)[:, : 1 + domain.dimension]
         free = np.ones(descent.shape, dtype=bool)
         free[:, 1:] = np.where(descent[:, 1:] * weights[:, None] < 0, points > low, points < high)
-        step = _solver(tangents.gram(1.0), damping, free.ravel())(descent.ravel()).reshape(
-            free.shape
-        )
-        if (
-            np.vdot(step, descent)
-            <= SETTLED * (misfit @ misfit) + EPSILON**1.5 * problem.zero_objective
-        ):
+        solve = _solver(tangents.gram(1.0), damping, free.ravel())
+        step = solve(descent.ravel()).reshape(free.shape)
+        negligible = SETTLED * (misfit @ misfit) + EPSILON**1.5 * problem.zero_objective
+        if np.vdot(step, descent) <= negligible:
             break
         moved = np.clip(points + step[:, 1:] / weights[:, None], low, high)
         changed = weights * np.maximum(1 + step[:, 0] / weights, 0.25)  # signs are kept

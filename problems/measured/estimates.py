@@ -41,12 +41,8 @@ def blob_width(values: Array, signed: bool) -> float:
     scales = 0.6 * 2 ** np.arange(0, np.log2(max(widest / 0.6, 2)), 1 / _SCALES_PER_OCTAVE)
     # With this power, the response to a Gaussian peaks at the scale of that Gaussian.
     power = 1 + values.ndim / 2
-    responses = np.array(
-        [
-            -(s**power) * ndimage.gaussian_laplace(values, s, mode="nearest", truncate=6)
-            for s in scales
-        ]
-    )
+    bends = (ndimage.gaussian_laplace(values, s, mode="nearest", truncate=6) for s in scales)
+    responses = np.array([-(s**power) * bend for s, bend in zip(scales, bends)])
     responses = np.abs(responses) if signed else responses
     peaks = responses == ndimage.maximum_filter(responses, 3)
     peaks[[0, -1]] = False
@@ -56,6 +52,5 @@ def blob_width(values: Array, signed: bool) -> float:
     level, *place = peaks.nonzero()
     below, at, above = (responses[(level + shift, *place)] for shift in (-1, 0, 1))
     refined = level + 0.5 * (below - above) / np.minimum(below - 2 * at + above, -1e-12 * at)
-    return float(
-        f"{0.6 * 2 ** (np.quantile(refined, _TYPICAL[values.ndim]) / _SCALES_PER_OCTAVE):.3g}"
-    )
+    octaves = np.quantile(refined, _TYPICAL[values.ndim]) / _SCALES_PER_OCTAVE
+    return float(f"{0.6 * 2**octaves:.3g}")

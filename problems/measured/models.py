@@ -85,8 +85,7 @@ class Model(ABC):
 
     def background(self, degree: int) -> Array:
         """A basis (m, k) of the polynomials up to a degree."""
-        basis: Array = legendre.legvander(_scaled(self.samples.x), degree)
-        return basis
+        return legendre.legvander(_scaled(self.samples.x), degree)
 
     def noise(self, whitened: Array) -> float:
         return noise_from_differences(whitened.reshape(self.samples.y.shape))
@@ -113,9 +112,8 @@ class Sinusoids(Model):
         span, nyquist = samples.span, 0.5 / samples.spacing
         low, high = options.range or (min(1 / span, nyquist / 2), nyquist)
         # Samples in tight bursts can ask for more than any search can hold.
-        self.is_cut_short = (
-            options.range is None and 10 * len(samples.x) < MAX_RESOLUTION_CELLS < high * span
-        )
+        is_too_wide = 10 * len(samples.x) < MAX_RESOLUTION_CELLS < high * span
+        self.is_cut_short = options.range is None and is_too_wide
         if self.is_cut_short:
             high = MAX_RESOLUTION_CELLS / span
         if low < 0:
@@ -132,21 +130,16 @@ class Sinusoids(Model):
                 f"; the sampling reaches {nyquist:.6g}, over the limit of cells"
             )
         self.settings["phase"] = f"of a cosine, in radians, at x = {samples.origin:.15g}"
-        if (
-            high > 1.001 * nyquist
-            and np.ptp(np.diff(np.unique(samples.x))) < 1e-3 * samples.spacing
-        ):
+        is_even = np.ptp(np.diff(np.unique(samples.x))) < 1e-3 * samples.spacing
+        if high > 1.001 * nyquist and is_even:
             self.settings["warning"] = f"frequencies above {nyquist:.6g} alias to lower ones"
 
     def columns(self, points: Array) -> dict[str, Array]:
         frequency = points[:, 0]
         phase = points[:, 1] + 2 * np.pi * (frequency * (self.samples.origin - self.centre) % 1)
         period = np.divide(1, frequency, out=np.full(len(points), np.inf), where=frequency > 0)
-        return {
-            "frequency": frequency,
-            "period": period,
-            "phase": (phase + np.pi) % (2 * np.pi) - np.pi,
-        }
+        wrapped = (phase + np.pi) % (2 * np.pi) - np.pi
+        return {"frequency": frequency, "period": period, "phase": wrapped}
 
     def noise(self, whitened: Array) -> float:
         """From the periodogram's median, once the strongest lines no longer leak into it."""
@@ -172,9 +165,8 @@ class Peaks(Model):
         super().__init__(samples, options)
         x, width = samples.x, options.width
         if width is None:
-            even = np.linspace(
-                x[0], x[-1], min(round(samples.span / samples.spacing) + 1, 4 * len(x))
-            )
+            count = min(round(samples.span / samples.spacing) + 1, 4 * len(x))
+            even = np.linspace(x[0], x[-1], count)
             width = blob_width(np.interp(even, x, samples.y), options.signed) * (even[1] - even[0])
         _require_sampled(width, samples.spacing, samples.span)
         self._require_resolvable(samples.span / width, "narrow it with --range")
@@ -240,9 +232,8 @@ class Spots(Model):
 
     def background(self, degree: int) -> Array:
         rows, columns = (legendre.legvander(_scaled(axis), degree).T for axis in self._pixels)
-        terms = [
-            np.outer(rows[i], columns[j]) for i in range(degree + 1) for j in range(degree + 1 - i)
-        ]
+        powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+        terms = [np.outer(rows[i], columns[j]) for i, j in powers]
         return np.reshape(terms, (len(terms), -1)).T
 
 

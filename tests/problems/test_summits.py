@@ -2,8 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.fitting.estimation.noise import quantiles
 from problems import Domain, Problem
-from problems.arrays import mesh, quantiles
+from problems.arrays import mesh
 from problems.certification.summits import Cells, bound_summits
 
 

@@ -12,6 +12,8 @@ from problems.arrays import EPSILON, Array, Mask
 from problems.kernels.patches.cholesky import solve_free
 from problems.kernels.patches.compiling import compiled
 
+Setting = tuple[float, float, Array, int]  # the length scale, alpha, the box and `size`
+
 
 @compiled()
 def add_bends(
@@ -34,23 +36,15 @@ def add_bends(
 
 @compiled()
 def propose(
-    hessian: Array,
-    descent: Array,
-    movable: Mask,
-    atoms: Array,
-    size: int,
-    box: Array,
-    sigma: float,
-    trial: Array,
-    lower: Array,
+    hessian: Array, descent: Array, movable: Mask, atoms: Array, setting: Setting, trial: Array
 ) -> float:
     """Fill in `trial` like `atoms`, with rows (weight, x, y, sign), and give the promised gain.
 
     What would cross zero or a bound is pinned there, and the rest make up for it. NaN says that
     the model is not convex.
     """
-    count = size * len(atoms)
-    free, step = movable[:count].copy(), np.zeros(count)
+    (sigma, _, box, size), count = setting, len(descent)
+    free, step, lower = movable.copy(), np.zeros(count), np.empty((count, count))
     for i in range(len(atoms)):
         for k in range(4):
             trial[i, k] = atoms[i, k]

@@ -13,8 +13,8 @@ from algorithms.parts import strategy
 from algorithms.parts.iterate import Iterate
 from problems import Problem
 from problems.arrays import EPSILON, Array
+from problems.kernels.patches.patches import NO_WEIGHTS
 
-BUDGET = 60  # evaluations for each spot; what needs more is no local matter
 MAX_PASSES, PATIENCE = 24, 3  # so many passes in a row must halve the disturbance
 UNFELT = 0.2  # of the level that is asked for
 PASS_LEVEL = 0.003  # of the disturbance that a pass answers
@@ -35,22 +35,11 @@ def _pass(
     assert patches
     weights, box = patches.weights, np.array([problem.domain.lower, problem.domain.upper])
     before = patches.image(residual if weights is None else weights * residual)
-    after, precision = (
-        before.copy(),
-        np.empty((0, 0)) if weights is None else patches.image(weights**2),
-    )
-    spot = *patches.table, problem.kernel.length_scale.max()
-    evaluations = compiled_sweeps(patches.kind)(
-        after,
-        precision,
-        *spot,
-        problem.alpha,
-        box,
-        3 if sliding else 1,
-        level,
-        BUDGET * len(atoms),
-        atoms,
-    )
+    after = before.copy()
+    precision = NO_WEIGHTS if weights is None else patches.image(weights**2)
+    setting = problem.kernel.length_scale.max(), problem.alpha, box, 3 if sliding else 1
+    sweep = compiled_sweeps(patches.kind)
+    evaluations = sweep(*patches.table, (after, precision), setting, level, atoms)
     if patches.tally:
         patches.tally(evaluations)
     change = np.subtract(before, after, out=after).ravel()
@@ -77,10 +66,8 @@ def _following(
             break
         # From the last background to where the secants of the latest passes put the lag at zero.
         moves, secants = (np.diff(past[-1 - len(lag) :], axis=0) for past in (backgrounds, lags))
-        lead, residual = (
-            -np.linalg.lstsq(secants.T, lag, rcond=1e-3)[0] @ moves,
-            u.residual - change,
-        )
+        lead = -np.linalg.lstsq(secants.T, lag, rcond=1e-3)[0] @ moves
+        residual = u.residual - change
         finer = max(0.8 * level, PASS_LEVEL * disturbance)
         moved, further, shift = _pass(problem, atoms, residual + basis @ lead, finer, sliding)
         mass, growth = np.abs(atoms[:, 0]).sum(), (np.abs(moved[:, 0]) - np.abs(atoms[:, 0])).sum()

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from algorithms.parts.clusters.cluster_step import add_bends, propose
+from algorithms.parts.clusters.cluster_step import Setting, add_bends, propose
 from algorithms.parts.sliding.damped_newton import DAMPING_FACTOR, MIN_DAMPING
 from problems.arrays import EPSILON, TINY, Array, Indices
 from problems.kernels.patches.compiling import compiled
@@ -25,14 +25,19 @@ from problems.kernels.patches.loops import (
 
 LINK = 4.0  # in sigmas; spots so close belong to one cluster, and cells are so wide
 FELT = 2  # cells, over which a change is felt
+BUDGET = 60  # evaluations for each spot; what needs more is no local matter
 LARGEST = 20  # spots in a cluster
 MAX_STEPS, MAX_ATTEMPTS, MAX_SWEEPS = 12, 12, 300
 REDUCTION = 0.01  # of a cluster's error in one visit; its neighbours will disturb it again
 
+Frame = tuple[Array, Array]  # the residual and the precision
+Cluster = tuple[Array, Array, Indices]  # spots, with their stamps and corners
+
 
 @compiled()
-def _error(atom: Array, jet: Array, alpha: float, size: int, box: Array, sigma: float) -> float:
+def _error(atom: Array, jet: Array, setting: Setting) -> float:
     """How far |p| is from alpha at the summit next to a spot, at the most."""
+    sigma, alpha, box, size = setting
     excess = atom[3] * jet[0] - alpha
     if atom[0] == 0:
         return max(excess, 0.0) if size == 1 else 0.0
@@ -51,18 +56,10 @@ def _is_held(x: float, slope: float, low: float, high: float) -> bool:
 
 @compiled()
 def _attempt(
-    residual: Array,
-    precision: Array,
-    table: Array,
-    layout: Indices,
-    sigma: float,
-    alpha: float,
-    atoms: Array,
-    stamps: Array,
-    corners: Indices,
-    trial: Array,
+    table: Array, layout: Indices, frame: Frame, setting: Setting, cluster: Cluster, trial: Array
 ) -> float:
     """Take the trial unless J rises. Gives the decrease, with the benefit of rounding."""
+    (residual, precision), (sigma, alpha, _, _), (atoms, stamps, corners) = frame, setting, cluster
     (height, width), margin, side = residual.shape, int(sigma) + 2, stamps.shape[3]
     top, left, bottom, right = height, width, 0, 0
     for i in range(len(atoms)):
@@ -99,30 +96,21 @@ def _attempt(
 
 @compiled()
 def _descend(
-    residual: Array,
-    precision: Array,
-    table: Array,
-    layout: Indices,
-    sigma: float,
-    alpha: float,
-    box: Array,
-    size: int,
-    level: float,
-    atoms: Array,
+    table: Array, layout: Indices, frame: Frame, setting: Setting, level: float, atoms: Array
 ) -> int:
     """Newton steps of one cluster, in place. Gives their number."""
+    (residual, precision), (sigma, alpha, box, size) = frame, setting
     count, unknowns, shape = len(atoms), size * len(atoms), (len(residual), residual.shape[1])
     stamps, corners = new_stamps(table, layout, count), np.empty((count, 2), np.int64)
     jets, block, trial = np.empty((count, 7)), np.empty((3, 3)), np.empty((count, 4))
-    gram, lower = np.empty((unknowns, unknowns)), np.empty((unknowns, unknowns))
     descent, movable, damping = np.empty(unknowns), np.empty(unknowns, np.bool_), 0.0
-    weighted = np.empty(count, np.bool_)
+    gram, weighted = np.empty((unknowns, unknowns)), np.empty(count, np.bool_)
     for steps in range(MAX_STEPS):
         error = 0.0
         for i in range(count):
             corner = look(table, layout, residual, atoms[i, 1], atoms[i, 2], stamps[i], jets[i])
             corners[i, 0], corners[i, 1] = corner
-            error = max(error, _error(atoms[i], jets[i], alpha, size, box, sigma))
+            error = max(error, _error(atoms[i], jets[i], setting))
         if steps and error <= level:
             return steps
         if not steps:
@@ -154,14 +142,12 @@ def _descend(
                 if atoms[i, 0] != 0:
                     stiffness = damping * (alpha + abs(descent[size * i])) / sigma**2
                     add_bends(hessian, size * i + 1, jets[i], atoms[i, 0], convex, stiffness)
-            promise = propose(hessian, descent, movable, atoms, size, box, sigma, trial, lower)
+            promise = propose(hessian, descent, movable, atoms, setting, trial)
             if np.isnan(promise) and size > 1 and not convex:
                 convex = True
                 continue
             if promise > 0:
-                gain = _attempt(
-                    residual, precision, table, layout, sigma, alpha, atoms, stamps, corners, trial
-                )
+                gain = _attempt(table, layout, frame, setting, (atoms, stamps, corners), trial)
                 if gain >= 0:
                     damping = damping / DAMPING_FACTOR if gain >= 0.5 * promise else damping
                     break
@@ -177,29 +163,18 @@ def _descend(
 
 
 def for_table(axes: int) -> Callable[..., int]:
-    signature = (
-        f"matrix const_matrix const_table{axes} const_indices f8 f8 const_matrix i8 f8 i8 matrix"
-    )
+    signature = f"const_table{axes} const_indices matrix,matrix f8,f8,matrix,i8 f8 matrix"
     return compiled(signature)(_relax)
 
 
 def _relax(
-    residual: Array,
-    precision: Array,
-    table: Array,
-    layout: Indices,
-    sigma: float,
-    alpha: float,
-    box: Array,
-    size: int,
-    level: float,
-    budget: int,
-    atoms: Array,
+    table: Array, layout: Indices, frame: Frame, setting: Setting, level: float, atoms: Array
 ) -> int:
     """Change the spots and the residual in place until no error is over `level`.
 
-    It gives the number of evaluations of a spot, and stops after the sweep that passes `budget`.
+    It gives the number of evaluations of a spot, and stops after the sweep that passes the budget.
     """
+    (residual, _), (sigma, _, _, size) = frame, setting
     count, link = len(atoms), max(LINK * sigma, 1.0)
     across = int(residual.shape[1] / link) + 2 * FELT + 1
     latest = np.full((int(residual.shape[0] / link) + 2 * FELT + 1) * across, -1)
@@ -219,7 +194,7 @@ def _relax(
                 continue
             look(table, layout, residual, atoms[seed, 1], atoms[seed, 2], stamp, jet)
             due[seed], spent = -1, spent + 1
-            if not _error(atoms[seed], jet, alpha, size, box, sigma) > level:
+            if not _error(atoms[seed], jet, setting) > level:
                 continue
             members[0], is_member[seed], found, linked = seed, True, 1, 0
             while linked < found < LARGEST:
@@ -235,9 +210,7 @@ def _relax(
             for member in range(found):
                 for k in range(4):
                     cluster[member, k] = atoms[members[member], k]
-            steps = _descend(
-                residual, precision, table, layout, sigma, alpha, box, size, level, cluster[:found]
-            )
+            steps = _descend(table, layout, frame, setting, level, cluster[:found])
             spent += found * (1 + steps)
             for member in range(found):
                 i = members[member]
@@ -245,12 +218,10 @@ def _relax(
                     atoms[i, k] = cluster[member, k]
                 is_member[i], due[i] = False, sweep + 1 if steps else -1
                 for row in range(-FELT, FELT + 1 if steps else -FELT):
-                    for cell in range(
-                        cells[i] + row * across - FELT, cells[i] + row * across + FELT + 1
-                    ):
-                        j = latest[cell]
+                    for column in range(-FELT, FELT + 1):
+                        j = latest[cells[i] + row * across + column]
                         while j >= 0:
                             due[j], j = sweep + 1 if due[j] < 0 else due[j], earlier[j]
-        if spent == before or spent > budget:
+        if spent == before or spent > BUDGET * count:
             break
     return spent

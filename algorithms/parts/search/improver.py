@@ -60,7 +60,6 @@ def lsi_step(u: Iterate, constants: Hyperparameters) -> tuple[Move, Peaks | None
         + 2 * mass_bound * c.slope_bound * c.lipschitz / (c.curvature * math.sqrt(c.convexity))
         + math.sqrt(mass_bound / c.curvature)
     )
-    size = abs(lumps[gains.argmax()]) / (
-        16 * mass_bound * c.lipschitz * (c.slope_bound * spread) ** 2
-    )
+    bend = 16 * mass_bound * c.lipschitz * (c.slope_bound * spread) ** 2
+    size = abs(lumps[gains.argmax()]) / bend
     return Move(u, improved.points, lumps, min(1.0, float(size))), improved

@@ -169,9 +169,8 @@ class OnGrid(Screened):
             starts.append(self._beside_flat_atoms(u, stirred, across=True))
             # What was found beside the atoms that are now left alone.
             high = self._last.where(problem.height(self._last.dual) > FOLLOWED * problem.alpha)
-            starts.append(
-                high.points[~near_atoms(u, high, SAME_SUMMIT * problem.kernel.length_scale)]
-            )
+            is_atom = near_atoms(u, high, SAME_SUMMIT * problem.kernel.length_scale)
+            starts.append(high.points[~is_atom])
         return self._climb(u, np.concatenate(starts))
 
     def _warm_starts(self, starts: Array) -> Array:
@@ -185,9 +184,8 @@ class OnGrid(Screened):
         if not np.count_nonzero(hidden):
             return starts
         others = distinct(problem, last.where(hidden), SAME_SUMMIT).points
-        apart = (
-            nearest(problem.domain, others, starts, problem.kernel.length_scale)[0] > SAME_SUMMIT
-        )
+        distances, _ = nearest(problem.domain, others, starts, problem.kernel.length_scale)
+        apart = distances > SAME_SUMMIT
         return np.concatenate([starts, others[apart]])
 
     def _stirred(self, u: Iterate) -> Mask | bool:
@@ -198,8 +196,7 @@ class OnGrid(Screened):
             return True
         change = problem.kernel.adjoint(u.residual - last, u.points, True)
         sizes = np.abs(change) @ jet_scaling(problem.kernel.length_scale)
-        stirred: Mask = sizes > STIRRED * problem.alpha
-        return stirred
+        return sizes > STIRRED * problem.alpha
 
 
 class OnCloud(Screened):
@@ -212,9 +209,8 @@ class OnCloud(Screened):
 
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
         problem, beside = self._problem, self._beside_flat_atoms(u, True, PROBE_OFFSETS[[0, -1]])
-        starts = np.concatenate(
-            [u.points, beside, self._warm_starts(self.cloud.starts(u.residual))]
-        )
+        warm = self._warm_starts(self.cloud.starts(u.residual))
+        starts = np.concatenate([u.points, beside, warm])
         peaks = self._climb(u, starts)
         height, precision = highest(problem, peaks).height, precision_for(u, self._tol)
         if u.gap(height) > self._tol or not u.mass_bound:
@@ -242,9 +238,8 @@ class Multistart:
         self._problem, self._tol, domain = problem, tol, problem.domain
         if strategy.has_grid(problem):
             resolving = np.ceil(2 * domain.width / problem.kernel.length_scale)
-            self._nodes = mesh(
-                domain.axes(np.maximum(MULTISTART_NODES[domain.dimension], resolving))
-            )
+            counts = np.maximum(MULTISTART_NODES[domain.dimension], resolving)
+            self._nodes = mesh(domain.axes(counts))
         else:
             self._nodes = domain.sample(RANDOM_STARTS, np.random.default_rng(1))
 

@@ -39,8 +39,7 @@ class _Room(NamedTuple):
     high: Array
 
     def clip(self, moves: Array) -> Array:
-        clipped: Array = np.minimum(np.maximum(moves, self.low), self.high)
-        return clipped
+        return np.minimum(np.maximum(moves, self.low), self.high)
 
 
 class Model:
@@ -62,10 +61,8 @@ class Model:
 
     def _room(self) -> _Room:
         domain, reach = self._u.problem.domain, MAX_MOVE * self._u.problem.kernel.length_scale
-        return _Room(
-            np.maximum(domain.floor - self._u.points, -reach),
-            np.minimum(domain.ceiling - self._u.points, reach),
-        )
+        low, high = domain.floor - self._u.points, domain.ceiling - self._u.points
+        return _Room(np.maximum(low, -reach), np.minimum(high, reach))
 
     def descend_as(self, earlier: "Model") -> tuple[Iterate, float] | None:
         """A step with the factor of an earlier model, if that is worth keeping and still serves."""

@@ -142,9 +142,8 @@ class JointDescent:
         weights, prediction = u.weights, problem.data - whitening.times(u.residual) + change
         best, last, promise = _Outcome(u, u.residual, -np.inf, 0.0), -np.inf, 0.0
         for correction in range(MAX_CORRECTIONS):
-            rest = Iterate(
-                problem, u.points, weights, columns=columns, prediction=prediction - change
-            )
+            changed = prediction - change
+            rest = Iterate(problem, u.points, weights, columns=columns, prediction=changed)
             solved = optimise_weights(rest, signs, accuracy)[0].weights
             weights, change = solved, change - columns.apply(solved - weights)
             shift = whitening.transposed_times(change)

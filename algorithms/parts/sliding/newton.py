@@ -59,9 +59,8 @@ def newton_step(u: Iterate) -> tuple[Iterate, float]:
     problem, count = u.problem, len(u)
     linear = Linearisation.at(u)
     descent, free = linear.descent, linear.free
-    gradient_squared = float(
-        (descent[:, 0] ** 2).sum() + ((descent[:, 1:].T * u.weights) ** 2).sum()
-    )
+    by_places = ((descent[:, 1:].T * u.weights) ** 2).sum()
+    gradient_squared = float((descent[:, 0] ** 2).sum() + by_places)
 
     hessian = linear.gram().plus_blocks(linear.blocks()).dense()
     if free is not None:

@@ -21,8 +21,7 @@ def natural_units(u: Iterate, diagonal: Array) -> Array:
     problem, sizes = u.problem, np.abs(u.weights)[:, None]
     bends = diagonal.reshape(len(u), -1).copy()
     bends[:, 1:] = bends[:, 1:] * sizes**2 + problem.alpha * sizes / problem.kernel.length_scale**2
-    units: Array = np.sqrt(u.objective / (bends + TINY * u.objective))
-    return units
+    return np.sqrt(u.objective / (bends + TINY * u.objective))
 
 
 @phase("sliding")

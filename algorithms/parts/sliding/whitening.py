@@ -33,5 +33,4 @@ class Whitening:
 
 
 def _solved(lower: Array, vectors: Array, transposed: bool = False) -> Array:
-    solution: Array = lapack.dtrtrs(lower, vectors, 1, transposed)[0] if len(lower) else vectors
-    return solution
+    return lapack.dtrtrs(lower, vectors, 1, transposed)[0] if len(lower) else vectors

@@ -7,12 +7,7 @@ import numpy as np
 from harness.fitting.estimation.aliases import alias_shifts, best_aliases
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import advantage, capacity, evidence
-from harness.fitting.estimation.exchange import (
-    exchanged,
-    index_of,
-    is_small,
-    refitted,
-)
+from harness.fitting.estimation.exchange import exchanged, index_of, is_small, refitted
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.refit import covariances
 from harness.fitting.estimation.scans import Scan, hints_of_pairs

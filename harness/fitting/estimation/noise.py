@@ -96,3 +96,11 @@ def neighbour_correlation(fit: Fit, alarms: float) -> tuple[float, bool]:
 def is_rounding(fit: Fit) -> bool:
     """The errors of rounding a smooth curve are neither independent nor Gaussian."""
     return not fit.data.are_counts and fit.scatter < 2 * fit.data.least_variance
+
+
+def quantiles(values: Array, *shares: float) -> Array:
+    """`np.quantile` of finite values, without most of its cost for each call."""
+    ordered, places = np.sort(values, axis=None), np.multiply(shares, values.size - 1)
+    below = places.astype(np.intp)
+    low, high = ordered[below], ordered[np.minimum(below + 1, values.size - 1)]
+    return low + (places - below) * (high - low)

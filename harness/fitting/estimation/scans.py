@@ -8,9 +8,9 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit, once_for_each_fit
-from harness.fitting.estimation.noise import neighbour_correlation
+from harness.fitting.estimation.noise import neighbour_correlation, quantiles
 from harness.fitting.estimation.shapes import Wave
-from problems.arrays import TINY, Array, Indices, quantiles
+from problems.arrays import TINY, Array, Indices
 
 OVERSAMPLING = 6  # frequencies for each cycle over the span
 FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read from a scan

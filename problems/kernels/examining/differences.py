@@ -36,9 +36,8 @@ def numerical_jets(
         hessians[:, j, i] = hessians[:, i, j]
     gradients = (ahead - behind)[:dimension].transpose(1, 0, 2) / (2 * steps[:, None])
     gradients += np.einsum("nijm,nj->nim", hessians, points - centres)
-    return np.concatenate(
-        [sampled[0][:, None], gradients, hessians.reshape(count, dimension**2, -1)], axis=1
-    )
+    rows = hessians.reshape(count, dimension**2, -1)
+    return np.concatenate([sampled[0][:, None], gradients, rows], axis=1)
 
 
 def estimate_length_scale(values: Callable[[Array], Array], probes: Array, domain: Domain) -> Array:

@@ -18,12 +18,10 @@ class Decay(Kernel):
         self._factors = (-times) ** np.arange(3)[:, None]
 
     def values(self, points: Array) -> Array:
-        values: Array = np.exp(points * -self.times)
-        return values
+        return np.exp(points * -self.times)
 
     def jets(self, points: Array) -> Array:
-        jets: Array = self.values(points)[:, None] * self._factors
-        return jets
+        return self.values(points)[:, None] * self._factors
 
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
         slowest = axes[0][:, None] - half_width
@@ -38,8 +36,7 @@ class LogDecay(Kernel):
         self.length_scale = np.array([0.5])
 
     def values(self, points: Array) -> Array:
-        values: Array = np.exp(np.exp(points) * -self.times)
-        return values
+        return np.exp(np.exp(points) * -self.times)
 
     def jets(self, points: Array) -> Array:
         jets = np.empty((len(points), 3, self.size))
@@ -62,8 +59,7 @@ class LogDecay(Kernel):
 
         def binned(vector: Array) -> Array:
             later = np.bincount(nodes, vector * shares, count)
-            values: Array = scan @ (np.bincount(nodes, vector, count) - later + np.roll(later, 1))
-            return values
+            return scan @ (np.bincount(nodes, vector, count) - later + np.roll(later, 1))
 
         return binned
 
@@ -73,9 +69,8 @@ class LogDecay(Kernel):
         jets, rates = np.zeros((len(points), 3)), np.exp(points)
         for part in batches(self.size, STRETCH):
             times, entries = self.times[part], vector[part]
-            jets += (
-                np.exp(rates * -times) @ np.array([entries, entries * times, entries * times**2]).T
-            )
+            moments = np.array([entries, entries * times, entries * times**2])
+            jets += np.exp(rates * -times) @ moments.T
         jets[:, 1:] *= np.hstack([-rates, rates**2])
         jets[:, 2] += jets[:, 1]
         return jets

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,7 @@ _CRESTS = ([0.0], [1.0], [0.0, 3**0.5], [(3 - 6**0.5) ** 0.5, (3 + 6**0.5) ** 0.
 
 
 def bell(offsets: Array, sigma: float) -> Array:
-    values: Array = np.exp(offsets * offsets * (-0.5 / sigma**2))
-    return values
+    return np.exp(offsets * offsets * (-0.5 / sigma**2))
 
 
 def bell_jets(offsets: Array, sigma: float) -> Array:
@@ -52,8 +52,7 @@ def bell_envelopes(offsets: Array, half_width: float, sigma: float) -> Array:
             covered = (near <= crest) & (crest <= far)
             envelopes[order] = np.maximum(envelopes[order], np.where(covered, height, 0.0))
         envelopes[order] *= reach**order
-    result: Array = envelopes
-    return result
+    return envelopes
 
 
 @functools.lru_cache(maxsize=8)
@@ -67,7 +66,7 @@ def _envelope_table(half_width: float, sigma: float, bins: int) -> Array:
 
 
 def _tabulated_envelopes(
-    offsets: Array, half_width: float, sigma: float, orders: Iterable[int]
+    offsets: Array, half_width: Any, sigma: float, orders: Iterable[int]
 ) -> list[Array]:
     step, most = sigma / BINS_PER_SIGMA, 40 * BINS_PER_SIGMA  # past 40 sigmas it is zero
     bins = np.minimum(np.abs(offsets) / step, most).astype(np.intp)
@@ -103,47 +102,33 @@ class SeparableGaussian(Kernel):
         return _product_jets(rows, bell_jets(points[:, 1:] - self.sensors[1], self.sigma))
 
     def scanner(self, axes: Axes) -> Scanner:
-        factors = [
-            self._matrix(k, nodes, bell(self._offsets(k, nodes), self.sigma))
-            for k, nodes in enumerate(axes)
-        ]
-        return lambda vector: self._contract(vector, factors)
+        factors = self._factors(axes, lambda offsets, _: [bell(offsets, self.sigma)])
+        return lambda vector: self._contract(vector, [parts[0] for parts in factors])
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
-        factors = [
-            [
-                self._matrix(k, nodes, part)
-                for part in bell_jets(self._offsets(k, nodes), self.sigma)
-            ]
-            for k, nodes in enumerate(axes)
-        ]
+        factors = self._factors(axes, lambda offsets, _: bell_jets(offsets, self.sigma))
         orders = [(0,), (1,), (2,)] if len(axes) == 1 else list(zip(ROW_ORDERS, COLUMN_ORDERS))
-        entries = [
-            self._contract(vector, [parts[k] for parts, k in zip(factors, order)]).ravel()
-            for order in orders
-        ]
+        chosen = ([parts[k] for parts, k in zip(factors, order)] for order in orders)
+        entries = [self._contract(vector, matrices).ravel() for matrices in chosen]
         return np.array(entries).T
 
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> Array:
         orders = [3] if len(axes) == 1 else range(4)
-        factors = [
-            [
-                self._matrix(k, nodes, part)
-                for part in _tabulated_envelopes(
-                    self._offsets(k, nodes), half_width[k], self.sigma, orders
-                )
-            ]
-            for k, nodes in enumerate(axes)
-        ]
+        envelopes = functools.partial(_tabulated_envelopes, sigma=self.sigma, orders=orders)
+        factors = self._factors(axes, lambda offsets, k: envelopes(offsets, half_width[k]))
         sizes = math.copysign(1, self.height) * np.abs(vector)  # `_contract` applies the height
         if len(axes) == 1:
             return self._contract(sizes, factors[0])
-        terms = [
-            math.comb(3, k) * self._contract(sizes, [factors[0][k], factors[1][3 - k]])
-            for k in range(4)
-        ]
-        bounds: Array = np.sum(terms, axis=0).ravel()
+        terms = [self._contract(sizes, [factors[0][k], factors[1][3 - k]]) for k in range(4)]
+        bounds: Array = (terms[0] + 3 * terms[1] + 3 * terms[2] + terms[3]).ravel()
         return bounds
+
+    def _factors(self, axes: Axes, of: Callable[..., Iterable[Array]]) -> list[list[Array]]:
+        """For each axis, the matrices of what `of` makes of its offsets and its number."""
+        return [
+            [self._matrix(k, nodes, part) for part in of(self._offsets(k, nodes), k)]
+            for k, nodes in enumerate(axes)
+        ]
 
     def _offsets(self, axis: int, nodes: Array) -> Array:
         """From the sensors that matter on one axis to each node."""
@@ -172,12 +157,8 @@ class SquareGaussian(SeparableGaussian):
         if len(points) * self.size <= DENSE_ENTRIES:
             return super().columns(points, derivatives)
         offsets = points.T[:, :, None] - self.sensors[0]
-        if derivatives:
-            down, across = np.ascontiguousarray(
-                bell_jets(offsets, self.sigma).transpose(1, 2, 0, 3)
-            )
-        else:
-            down, across = bell(offsets, self.sigma)[:, :, None]
+        jets = bell_jets(offsets, self.sigma) if derivatives else bell(offsets, self.sigma)[None]
+        down, across = np.ascontiguousarray(jets.transpose(1, 2, 0, 3))
         return FactorColumns(self.height * down, across, 2)
 
     def adjoint_of_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:

@@ -60,8 +60,7 @@ class LocalGaussian(SeparableGaussian):
         starts = np.searchsorted(self.sensors[axis], nodes - REACH * self.sigma)
         starts = np.minimum(starts, self.shape[axis] - self.window[axis])
         require_fits(f"a scan of {len(nodes)} nodes", 8.0 * len(nodes) * self.window[axis])
-        indices: Indices = starts[:, None] + np.arange(self.window[axis])
-        return indices
+        return starts[:, None] + np.arange(self.window[axis])
 
     def points_per_batch(self, entries: int) -> int:
         return BATCH_ENTRIES // (entries * math.prod(self.window))
@@ -71,10 +70,8 @@ class LocalGaussian(SeparableGaussian):
 
     def _matrix(self, axis: int, nodes: Array, entries: Array) -> Array:
         row_starts = np.arange(len(nodes) + 1) * self.window[axis]
-        matrix: Array = csr_array(
-            (entries.ravel(), self.windows(axis, nodes).ravel(), row_starts),
-            shape=(len(nodes), self.shape[axis]),
-        )
+        layout = entries.ravel(), self.windows(axis, nodes).ravel(), row_starts
+        matrix: Array = csr_array(layout, shape=(len(nodes), self.shape[axis]))
         return matrix
 
 
@@ -85,11 +82,9 @@ class _Stretches:
         self._kernel, self._points, self._derivatives = kernel, points, derivatives
         self._windows = kernel.windows(0, points[:, 0])
         offsets = points - kernel.sensors[0][self._windows]
-        self._jets = (
-            bell_jets(offsets, kernel.sigma).transpose(1, 0, 2)
-            if derivatives
-            else bell(offsets, kernel.sigma)[:, None]
-        )
+        sigma = kernel.sigma
+        jets = bell_jets(offsets, sigma) if derivatives else bell(offsets, sigma)[None]
+        self._jets = jets.transpose(1, 0, 2)
 
     def apply(self, weights: Array) -> Array:
         values = weights[:, None] * self._jets[:, 0]

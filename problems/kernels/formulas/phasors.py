@@ -38,8 +38,7 @@ class Phasors(Waves):
     def adjoint_of_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
         weighted = self._factors * vector
         weighted[self._gradient] = -self._turned(weighted[self._gradient])
-        jets: Array = self._phasors(points) @ (weighted.T if derivatives else weighted[0])
-        return jets
+        return self._phasors(points) @ (weighted.T if derivatives else weighted[0])
 
     def _turned(self, waves: Array) -> Array:
         """Times i."""

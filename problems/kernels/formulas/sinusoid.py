@@ -73,8 +73,7 @@ class Sinusoid(Kernel):
         return angles
 
     def values(self, points: Array) -> Array:
-        values: Array = np.cos(self.angles(points))
-        return values
+        return np.cos(self.angles(points))
 
     def jets(self, points: Array) -> Array:
         factors = (1j * self.rates) ** ROW_ORDERS[:, None] * 1j ** COLUMN_ORDERS[:, None]
@@ -94,9 +93,8 @@ class Sinusoid(Kernel):
         """P and its derivatives (n, orders), to about `error` times the sum of |vector|."""
         if len(frequencies) <= DIRECT_FREQUENCIES or len(frequencies) * self.size <= DIRECT_ENTRIES:
             return self._direct_sums(vector, frequencies, orders)
-        moments = (
-            vector * np.exp(1j * self._carried) * (1j * self.rates) ** np.arange(orders)[:, None]
-        )
+        powers = (1j * self.rates) ** np.arange(orders)[:, None]
+        moments = vector * np.exp(1j * self._carried) * powers
         tolerance = self._transform_error(frequencies, error)
         transformed: Array = self._transform(
             self.rates, moments, frequencies - self.carrier, eps=tolerance, nthreads=1

@@ -31,8 +31,7 @@ class Waves(Kernel):
         return angles
 
     def values(self, points: Array) -> Array:
-        values: Array = self.heights * np.sin(self._angles(points))
-        return values
+        return self.heights * np.sin(self._angles(points))
 
     def jets(self, points: Array) -> Array:
         angles = self._angles(points)[:, None]
@@ -57,8 +56,7 @@ class Waves(Kernel):
     def adjoint_of_batch(self, vector: Array, points: Array, derivatives: bool) -> Array:
         angles, weighted = self._angles(points), (self._factors * vector).T
         if not derivatives:
-            values: Array = np.sin(angles) @ weighted[:, 0]
-            return values
+            return np.sin(angles) @ weighted[:, 0]
         jets: Array = np.sin(angles) @ weighted
         jets[:, self._gradient] = np.cos(angles) @ weighted[:, self._gradient]
         return jets
@@ -75,12 +73,10 @@ class LatticeWaves(Waves):
     def factors(self, nodes: Array, derivatives: bool) -> Array:
         """One axis's complex waves (1 or 3, n, modes), with their two derivatives if asked."""
         orders = np.arange(3 if derivatives else 1)[:, None, None]
-        factors: Array = np.exp(nodes[:, None] * self._rates) * self._rates**orders
-        return factors
+        return np.exp(nodes[:, None] * self._rates) * self._rates**orders
 
     def spectrum(self, vector: Array) -> Array:
-        spectrum: Array = vector.reshape(self.rotations.shape) * self.rotations
-        return spectrum
+        return vector.reshape(self.rotations.shape) * self.rotations
 
     def columns(self, points: Array, derivatives: bool = False) -> Columns:
         return _LatticeColumns(self, points, derivatives)

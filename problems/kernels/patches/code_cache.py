@@ -55,9 +55,8 @@ def ingredients(thing: Any, seen: set[int]) -> Any:
         used = [function.__globals__[name] for name in names if name in function.__globals__]
         modules = [vars(value) for value in used if isinstance(value, types.ModuleType)]
         used += [members[name] for members in modules for name in names if name in members]
-        options = {
-            k: sorted(v) if isinstance(v, set) else v for k, v in thing.targetoptions.items()
-        }
+        given = thing.targetoptions.items()
+        options = {k: sorted(v) if isinstance(v, set) else v for k, v in given}
         parts = function.__code__, function.__defaults__, *used
         return function.__module__, function.__qualname__, options, ingredients(parts, seen)
     return thing

@@ -11,16 +11,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_ARRAYS = {"vector": ("f8", 1), "matrix": ("f8", 2), "table3": ("f8", 3), "table4": ("f8", 4)}
+_ARRAYS |= {"indices": ("i8", 1), "pairs": ("i8", 2)}
 
 
 def compiled(signature: str | None = None) -> Callable[[Function], Function]:
     """With a signature it compiles at once, and so never on a method's clock.
 
-    `vector`, `matrix`, `table3`, `table4` and `indices` are contiguous; `const_` is read-only.
+    The arrays of `_ARRAYS` are contiguous, and with `const_` read-only. Commas join a tuple.
     """
-    types = {"f8": numba.float64, "i8": numba.int64, "flag": numba.boolean}
-    for name, axes in {"vector": 1, "matrix": 2, "table3": 3, "table4": 4, "indices": 1}.items():
-        types[name] = numba.types.Array(types["i8" if name == "indices" else "f8"], axes, "C")
+    types = {"f8": numba.float64, "i8": numba.int64}
+    for name, (entry, axes) in _ARRAYS.items():
+        types[name] = numba.types.Array(types[entry], axes, "C")
         types[f"const_{name}"] = types[name].copy(readonly=True)
 
     def decorate(function: Function) -> Function:
@@ -29,7 +31,8 @@ def compiled(signature: str | None = None) -> Callable[[Function], Function]:
         dispatcher = numba.njit(**_OPTIONS)(function)
         dispatcher._cache = CodeCache(dispatcher)
         if signature:
-            dispatcher.compile(tuple(types[name] for name in signature.split()))
+            parts = ([types[name] for name in part.split(",")] for part in signature.split())
+            dispatcher.compile(tuple(numba.types.Tuple(p) if p[1:] else p[0] for p in parts))
             dispatcher.disable_compile()
         return cast(Function, dispatcher)
 

@@ -8,10 +8,12 @@ Unsigned indices spare the inner loops a test for negative ones, and cost less t
 import numpy as np
 
 from problems.arrays import Array, Indices
-from problems.kernels.patches import whole_spots
+from problems.kernels.any_spot import loops as whole_spots
+from problems.kernels.any_spot.loops import locate
 from problems.kernels.patches.compiling import compiled
 from problems.kernels.patches.tables import FACTOR_TERMS
-from problems.kernels.patches.whole_spots import locate
+
+Pair = tuple[int, int]
 
 
 @compiled()
@@ -25,11 +27,9 @@ def _factor(table: Array, axis: int, x: float, size: int, stamp: Array) -> int:
     for j in range(np.uint64(max(side - abs(lag), 0))):
         value = slope = bend = 0.0
         for k in range(FACTOR_TERMS - 1, -1, -1):
-            bend, slope, value = (
-                bend * t + slope,
-                slope * t + value,
-                value * t + table[row, k, source + j],
-            )
+            bend = bend * t + slope
+            slope = slope * t + value
+            value = value * t + table[row, k, source + j]
         stamp[own, 0, target + j], stamp[own, 1, target + j] = value, 2 * cells * slope
         stamp[own, 2, target + j] = 8 * cells**2 * bend
     return start
@@ -42,21 +42,13 @@ def new_stamps(table: Array, layout: Indices, count: int) -> Array:
 
 @compiled()
 def place(
-    table: Array,
-    layout: Indices,
-    x: float,
-    y: float,
-    shape: tuple[int, int],
-    depth: int,
-    stamp: Array,
-) -> tuple[int, int]:
+    table: Array, layout: Indices, x: float, y: float, shape: Pair, depth: int, stamp: Array
+) -> Pair:
     """Fill in the stamp, or with `depth` 1 at least its values; give the patch's corner."""
     if table.ndim == 3:
         return _factor(table, 0, x, shape[0], stamp), _factor(table, 1, y, shape[1], stamp)
-    down, across = (
-        locate(x, shape[0], len(stamp), len(table)),
-        locate(y, shape[1], len(stamp), len(table)),
-    )
+    down = locate(x, shape[0], len(stamp), len(table))
+    across = locate(y, shape[1], len(stamp), len(table))
     whole_spots.fill(table, layout, down, across, depth, stamp)
     return down[0], across[0]
 
@@ -74,7 +66,7 @@ def add_patch(table: Array, image: Array, top: int, left: int, weight: float, st
 @compiled()
 def look(
     table: Array, layout: Indices, image: Array, x: float, y: float, stamp: Array, jet: Array
-) -> tuple[int, int]:
+) -> Pair:
     """Fill in the jet of the image's correlation with a spot, and a stamp of factors too."""
     (height, width), side = image.shape, stamp.shape[2]
     if table.ndim == 4:
@@ -88,17 +80,13 @@ def look(
         row, first, a, b, c = np.uint64(top + r), np.uint64(left), 0.0, 0.0, 0.0
         for j in range(np.uint64(min(side, width))):
             pixel = image[row, first + j]
-            a, b, c = (
-                a + pixel * stamp[1, 0, j],
-                b + pixel * stamp[1, 1, j],
-                c + pixel * stamp[1, 2, j],
-            )
+            a = a + pixel * stamp[1, 0, j]
+            b = b + pixel * stamp[1, 1, j]
+            c = c + pixel * stamp[1, 2, j]
         level, slope = stamp[0, 0, r], stamp[0, 1, r]
-        value, across, across_across = (
-            value + level * a,
-            across + level * b,
-            across_across + level * c,
-        )
+        value = value + level * a
+        across = across + level * b
+        across_across = across_across + level * c
         down, down_across = down + slope * a, down_across + slope * b
         down_down += stamp[0, 2, r] * a
     jet[0], jet[1], jet[2], jet[3] = value, down, across, down_down
@@ -150,7 +138,7 @@ def pair_block(
     corners: Indices,
     i: int,
     j: int,
-    shape: tuple[int, int],
+    shape: Pair,
     weights: Array,
     is_weighted: bool,
     block: Array,
@@ -199,29 +187,20 @@ def _gather(image: Array, table: Array, layout: Indices, points: Array) -> Array
 
 
 def _blocks(
-    height: int,
-    width: int,
-    table: Array,
-    layout: Indices,
-    points: Array,
-    first: Indices,
-    second: Indices,
-    weights: Array,
+    table: Array, layout: Indices, points: Array, pairs: Indices, shape: Pair, weights: Array
 ) -> Array:
     """`pair_block` for each pair, with the pixels weighted unless `weights` is empty."""
     stamps, corners = new_stamps(table, layout, len(points)), np.empty((len(points), 2), np.int64)
-    weighted, found = np.empty(len(points), np.bool_), np.empty((len(first), 3, 3))
+    weighted, found = np.empty(len(points), np.bool_), np.empty((len(pairs), 3, 3))
     for i in range(len(points)):
-        top, left = place(table, layout, points[i, 0], points[i, 1], (height, width), 3, stamps[i])
-        corners[i, 0], corners[i, 1], weighted[i] = (
-            top,
-            left,
-            has_weights(weights, top, left, layout[0]),
-        )
-    for pair in range(len(first)):
-        i, j = first[pair], second[pair]
+        top, left = place(table, layout, points[i, 0], points[i, 1], shape, 3, stamps[i])
+        corners[i, 0] = top
+        corners[i, 1] = left
+        weighted[i] = has_weights(weights, top, left, layout[0])
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
         both = weighted[i] and weighted[j]
-        pair_block(table, stamps, corners, i, j, (height, width), weights, both, found[pair])
+        pair_block(table, stamps, corners, i, j, shape, weights, both, found[pair])
     return found
 
 
@@ -232,4 +211,4 @@ class Loops:
         spot = f"const_table{axes} const_indices const_matrix"
         self.spread = compiled(f"matrix {spot} const_vector")(_spread)
         self.gather = compiled(f"const_matrix {spot}")(_gather)
-        self.blocks = compiled(f"i8 i8 {spot} const_indices const_indices const_matrix")(_blocks)
+        self.blocks = compiled(f"{spot} const_pairs i8,i8 const_matrix")(_blocks)

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Array, Indices
+from problems.kernels.any_spot.table import spot_table
 from problems.kernels.base import Kernel
 from problems.kernels.columns import Columns
 from problems.kernels.gram import BandedGram, Gram
-from problems.kernels.patches.tables import factor_table, spot_table
+from problems.kernels.patches.tables import factor_table
 from problems.loss import Curvature
 
 Profile = Callable[..., Any]
+NO_WEIGHTS = np.empty((0, 0))  # to the loops, all are 1
 
 
 @functools.cache
@@ -49,7 +51,7 @@ class Patches:
         reach: float,
         overlap: float | None = None,
     ) -> None:
-        self.shape, side = tuple(shape), max(math.ceil(2 * reach), 3)
+        self.shape, side = tuple(map(int, shape)), max(math.ceil(2 * reach), 3)
         self.overlap = overlap or math.sqrt(2) * side
         self.table = spot_table(psf, side) if callable(psf) else factor_table(psf, side)
         self.kind = self.table.coefficients.ndim
@@ -104,14 +106,11 @@ class _Spots:
         patches, points = self._patches, self._points
         if np.ndim(curvature) == 2:  # it couples all samples
             return Kernel.columns(self._kernel, points, self._derivatives).gram(curvature)
-        weights = (
-            patches.image(curvature) if isinstance(curvature, np.ndarray) else np.empty((0, 0))
-        )
+        weights = patches.image(curvature) if isinstance(curvature, np.ndarray) else NO_WEIGHTS
 
         def blocks(first: Indices, second: Indices) -> Array:
-            found: Array = self._loops.blocks(
-                *patches.shape, *self._spot, points, first, second, weights
-            )
+            pairs = np.column_stack([first, second])
+            found: Array = self._loops.blocks(*self._spot, points, pairs, patches.shape, weights)
             found = found if self._derivatives else found[:, :1, :1]
             return found if weights.size or curvature == 1 else curvature * found
 

@@ -124,12 +124,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     clipped = np.positive(a)
-    for limit, hold in (
-        (a_min, np.maximum),
-        (min, np.maximum),
-        (a_max, np.minimum),
-        (max, np.minimum),
-    ):
+    for limit, hold in zip((a_min, min, a_max, max), [np.maximum] * 2 + [np.minimum] * 2):
         clipped = clipped if limit is None else hold(clipped, limit)
     return clipped
 
@@ -162,9 +157,8 @@ def _unrolled(nodes: Any, table: Any, period: float, low: Any, high: Any) -> tup
     turns = np.arange(math.floor(np.min(low) / period) - 1, math.floor(np.max(high) / period) + 2)
     nodes = (period * turns[:, None] + (nodes % period)[order]).ravel()
     table = np.tile(table[order], len(turns))
-    kept = np.append(
-        True, (np.diff(nodes) > 0) | (np.abs(np.diff(table)) > ROUNDING * np.ptp(table))
-    )
+    jumps = np.abs(np.diff(table)) > ROUNDING * np.ptp(table)
+    kept = np.append(True, (np.diff(nodes) > 0) | jumps)
     return nodes[kept], table[kept]
 
 

@@ -93,10 +93,8 @@ def interpolate(x: Real, nodes: Array, table: Array) -> Real:
     first, last = nodes.searchsorted(low, "left"), nodes.searchsorted(high, "right")
     turn = turned[last] - turned[first]  # no two slopes in the range differ by more
     bulge, left, right = turn * (high - low), *(np.interp(end, nodes, table) for end in (low, high))
-    hull: Range = (
-        np.maximum(np.minimum(left, right) - bulge / 4, table.min()),
-        np.minimum(np.maximum(left, right) + bulge / 4, table.max()),
-    )
+    least = np.maximum(np.minimum(left, right) - bulge / 4, table.min())
+    hull: Range = least, np.minimum(np.maximum(left, right) + bulge / 4, table.max())
     terms = {key: term * (np.abs(slopes[first]) + turn) for key, term in x.terms.items()}
     accumulate(terms, DEVIATION, bulge)
     return type(x)(hull, terms)

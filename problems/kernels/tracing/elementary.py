@@ -26,13 +26,11 @@ class Elementary(NamedTuple):
 
 def nearest(low: Array, high: Array) -> Array:
     """The least |x| in a range."""
-    least: Array = np.maximum(np.maximum(low, -high), 0.0)
-    return least
+    return np.maximum(np.maximum(low, -high), 0.0)
 
 
 def farthest(low: Array, high: Array) -> Array:
-    most: Array = np.maximum(high, -low)
-    return most
+    return np.maximum(high, -low)
 
 
 def _monotone(

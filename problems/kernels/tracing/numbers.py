@@ -100,9 +100,8 @@ def constant(value: Any, copy: bool = True) -> Number:
         raise Untraceable(f"computes with a {type(value).__name__}, and not a plain array")
     array = np.asarray(value)
     if array.dtype.kind == "c":
-        real, imag = (
-            constant(part, copy) if part.any() else 0.0 for part in (array.real, array.imag)
-        )
+        parts = array.real, array.imag
+        real, imag = (constant(part, copy) if part.any() else 0.0 for part in parts)
         return Complex(real, imag, array.shape)
     return array.astype(float, copy=copy) if array.ndim else float(array)
 
@@ -129,11 +128,8 @@ def gather(gathering: Callable[..., Any], operands: Sequence[Number]) -> Number:
 
 def contract(bilinear: Bilinear, first: Number, second: Number) -> Number:
     if type(first) is Complex or type(second) is Complex:
-        a, b, c, d = (
-            contract(bilinear, left, right)
-            for left in as_complex(first).parts()
-            for right in as_complex(second).parts()
-        )
+        lefts, rights = as_complex(first).parts(), as_complex(second).parts()
+        a, b, c, d = (contract(bilinear, left, right) for left in lefts for right in rights)
         return Complex(a - d, b + c, a.shape)
     if isinstance(first, Series):
         return first.contract(bilinear, second)

@@ -14,12 +14,8 @@ from problems.kernels.tracing.views import Aliased, Placing, Unknown, overwritte
 
 TRUTH = np.dtype(bool)
 HANDLERS: dict[Any, Callable[..., Any]] = {}  # for NumPy's functions, from array_functions
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
-    "add": np.sum,
-    "multiply": np.prod,
-    "maximum": np.max,
-    "minimum": np.min,
-}
+_REDUCTIONS: dict[str, Any] = {"add": np.sum, "multiply": np.prod}
+_REDUCTIONS |= {"maximum": np.max, "minimum": np.min}
 _METHODS = {
     *("sum", "mean", "prod", "cumsum", "dot", "max", "min", "all", "any", "clip"),
     *("squeeze", "swapaxes", "repeat", "take", "ravel"),

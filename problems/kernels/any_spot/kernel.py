@@ -8,20 +8,20 @@ from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from problems.arrays import BATCH_ENTRIES, Array, Axes, Indices, mesh
 from problems.checks import InputError, require_at_least, require_fits
 from problems.domain import Domain
+from problems.kernels.any_spot.table import compact
+from problems.kernels.any_spot.untabulated import Untabulated
 from problems.kernels.base import FunctionKernel, Kernel, Scanner, Stacked
 from problems.kernels.columns import Columns
 from problems.kernels.examining.differences import estimate_length_scale
-from problems.kernels.gram import BandedGram, Gram
 from problems.kernels.patches.bands import SLAB, Band, banded, contracted
 from problems.kernels.patches.patches import Patches, Profile, compiled_loops, contiguous
-from problems.kernels.patches.tables import NEGLIGIBLE, compact, offsets
+from problems.kernels.patches.tables import NEGLIGIBLE, offsets
 from problems.kernels.prover import Prover
-from problems.loss import Curvature
 
 SCAN_ERROR = 1e-6  # of the largest singular value
 MOST_SAMPLES = 1500  # on each axis, from which the scan's products are found
@@ -99,10 +99,9 @@ class PatchKernel(Kernel):
         rows, columns, (height, width) = rows[:, :, None], columns[:, None], self.shape
         is_inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
         pixels = np.where(is_inside, rows * width + columns, self.size).reshape(len(points), -1)
-        stencil = self._stencil
-        return pixels, stencil.jets(fractions) if derivatives else stencil.values(fractions)[
-            :, None
-        ]
+        if derivatives:
+            return pixels, self._stencil.jets(fractions)
+        return pixels, self._stencil.values(fractions)[:, None]
 
     def _images(self, points: Array, derivatives: bool) -> Array:
         pixels, jets = self._windows(points, derivatives)
@@ -121,7 +120,7 @@ class PatchKernel(Kernel):
             return super().columns(points, derivatives)
         if self.local_support:
             return self.local_support.columns(self, points, derivatives)
-        return _Untabulated(self, points, *self._windows(points, derivatives))
+        return Untabulated(self, points, *self._windows(points, derivatives))
 
     def points_per_batch(self, entries: int) -> int:
         return BATCH_ENTRIES // (1 if self.local_support else entries * self._side**2)
@@ -170,10 +169,8 @@ class PatchKernel(Kernel):
         extent = 2 * np.ceil(half_width * bins).astype(int) + 1
         largest = maximum_filter(np.pad(thirds, margin * bins), extent, mode="constant")
         table = largest.reshape(side, bins, side, bins)[:, ::-1, :, ::-1].transpose(1, 3, 0, 2)
-        image, table = (
-            contiguous(np.abs(vector).reshape(self.shape)),
-            table.reshape(bins, bins, 1, -1),
-        )
+        image = contiguous(np.abs(vector).reshape(self.shape))
+        table = table.reshape(bins, bins, 1, -1)
         bounds = compiled_loops(4).gather(image, *compact(table, side), contiguous(centres))
         scaled: Array = bounds[:, 0] * (half_width / half).max() ** 3
         return np.nan_to_num(scaled, nan=np.inf, posinf=np.inf)
@@ -187,36 +184,3 @@ class PatchKernel(Kernel):
         if self._thirds:
             obstacle = "the third derivative of psf has no bound, as at a kink or a 0 / 0"
         return replace(super().own_prover(), bounds=self._bounds, slab=SLAB, obstacle=obstacle)
-
-
-class _Untabulated:
-    """Columns straight from a function that is too rough for a table."""
-
-    def __init__(self, kernel: PatchKernel, points: Array, pixels: Indices, jets: Array) -> None:
-        self._kernel, self._points, self._pixels, self._jets = kernel, points, pixels, jets
-
-    def apply(self, weights: Array) -> Array:
-        values = (weights[:, None] * self._jets[:, 0]).ravel()
-        return np.bincount(self._pixels.ravel(), values, self._kernel.size + 1)[:-1].astype(float)
-
-    def adjoint(self, vector: Array) -> Array:
-        jets: Array = np.vecdot(self._jets, np.append(vector, 0.0)[self._pixels][:, None])
-        return jets if jets.shape[1] > 1 else jets[:, 0]
-
-    def gram(self, curvature: Curvature) -> Gram:
-        kernel, jets = self._kernel, self._jets[:, :3]
-        count, size, pixels = jets.shape
-        if np.ndim(curvature) == 2:  # it couples all samples
-            return Kernel.columns(kernel, self._points, size > 1).gram(curvature)
-        places = self._pixels.repeat(size, axis=0).ravel(), np.arange(count * size + 1) * pixels
-        rows = sparse.csr_array((jets.ravel(), *places), (count * size, kernel.size + 1))
-        weights = np.append(np.broadcast_to(curvature, kernel.size), 0.0)
-        matrix, within = (rows * weights @ rows.T).tocsr(), np.arange(size)
-
-        def blocks(first: Indices, second: Indices) -> Array:
-            down, across = np.broadcast_arrays(
-                size * first[:, None, None] + within[:, None], size * second[:, None, None] + within
-            )
-            return np.reshape(matrix[down.ravel(), across.ravel()], down.shape)
-
-        return BandedGram.between(self._points, math.sqrt(2 * pixels), blocks)

@@ -1,4 +1,4 @@
-"""The loops of `loops` for a spot that is no product, whose table holds every pixel."""
+"""The loops of patches/loops.py for a spot that is no product, whose table holds every pixel."""
 
 import math
 
@@ -33,11 +33,9 @@ def _powers(table: Array, s: float, t: float) -> Array:
     a = b = 0
     for k in range(terms):
         value, slope, bend = plain[0, 0, a], plain[0, 1, a], plain[0, 2, a]
-        found[0, k], found[1, k], found[3, k] = (
-            value * plain[1, 0, b],
-            slope * plain[1, 0, b],
-            bend * plain[1, 0, b],
-        )
+        found[0, k] = value * plain[1, 0, b]
+        found[1, k] = slope * plain[1, 0, b]
+        found[3, k] = bend * plain[1, 0, b]
         found[2, k], found[6, k] = value * plain[1, 1, b], value * plain[1, 2, b]
         found[4, k] = found[5, k] = slope * plain[1, 1, b]
         a, b = (a - 1, b + 1) if a else (b + 1, 0)
@@ -78,11 +76,9 @@ def moments_of(
     window, ordered = np.zeros(side * side), np.empty(table.shape[3])
     count = np.uint64(max(min(side, image.shape[1] - left) - max(-left, 0), 0))
     for r in range(max(-top, 0), min(side, image.shape[0] - top)):
-        row, source, target = (
-            np.uint64(top + r),
-            np.uint64(max(left, 0)),
-            np.uint64(r * side + max(-left, 0)),
-        )
+        row = np.uint64(top + r)
+        source = np.uint64(max(left, 0))
+        target = np.uint64(r * side + max(-left, 0))
         for c in range(count):
             window[target + c] = image[row, source + c]
     terms, moments = table[down[2], across[2]], np.empty(table.shape[2])
@@ -116,7 +112,8 @@ def gather(table: Array, layout: Indices, image: Array, points: Array, jets: Arr
         cell = row * cells + locate(points[i, 1], width, side, cells)[2]
         earlier[i], latest[cell] = latest[cell], i
     for cell in range(cells**2):
-        point, top, left, moments = latest[cell], -3 * side, 0, np.empty(0)
+        point, top, left = latest[cell], -3 * side, 0
+        moments: Array = np.empty(0)
         while point >= 0:
             down = locate(points[point, 0], height, side, cells)
             across = locate(points[point, 1], width, side, cells)
@@ -148,11 +145,9 @@ def pair_block(
         for n in range(count):
             weight = weights[np.uint64(r), np.uint64(left) + n] if is_weighted else 1.0
             u, v, w = theirs[0, second + n], theirs[1, second + n], theirs[2, second + n]
-            x, y, z = (
-                weight * mine[0, first + n],
-                weight * mine[1, first + n],
-                weight * mine[2, first + n],
-            )
+            x = weight * mine[0, first + n]
+            y = weight * mine[1, first + n]
+            z = weight * mine[2, first + n]
             a, b, c, d, e, f = a + x * u, b + x * v, c + x * w, d + y * u, e + y * v, f + y * w
             g, h, k = g + z * u, h + z * v, k + z * w
     for entry, product in enumerate((a, b, c, d, e, f, g, h, k)):
