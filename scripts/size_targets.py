@@ -2,14 +2,18 @@
 
 import math
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+import algorithms
 import problems
 from harness.experiments.plan import plan
 from harness.results.ladders import exponent
+from problems.arrays import Array
 from scripts.measuring import RELEASE, Figure, Timing, command, release, series, timer
 
 FRAME, LARGE_FRAME = "smlm[size=256,emitters=1000]", "smlm[size=1024,emitters=16000]"
@@ -114,3 +118,48 @@ def small_problems() -> Iterator[Figure]:
         ratios[name.partition("[")[0]].append(math.log(ratio))
     for family, logs in ratios.items():
         yield f"auto on {family}, now over {RELEASE}", math.exp(np.mean(logs)), "<=", 1.1
+
+
+def _oval(rows: Array, columns: Array) -> Array:
+    along, across = 0.8 * rows + 0.6 * columns, 0.8 * columns - 0.6 * rows
+    return np.exp(-0.5 * ((along / 1.9) ** 2 + (across / 1.2) ** 2))
+
+
+def _with_ovals(frame: problems.Problem, size: int) -> problems.Problem:
+    assert frame.truth
+    kernel, noise = problems.PatchKernel(_oval, (size, size), 12), -frame.residual(frame.truth)
+    return replace(
+        frame, kernel=kernel, data=kernel.apply(frame.truth.points, frame.truth.weights) - noise
+    )
+
+
+def _solved_and_proved(problem: problems.Problem) -> float:
+    start, result = time.perf_counter(), algorithms.solve(problem)
+    is_proved = (result.status, result.certificate.kind) == ("solved", "proved")
+    return time.perf_counter() - start if is_proved else math.inf
+
+
+class _Subclass(problems.SquaredLoss):
+    pass
+
+
+def outsiders() -> Iterator[Figure]:
+    """A user's own spot and loss beside `smlm`, by medians of runs that take turns."""
+    rungs, plain = [*LADDER.items()][:3], problems.get(FRAME)
+    frames = [
+        _with_ovals(problems.get(f"smlm[size={size},emitters={count}]"), size)
+        for size, count in rungs
+    ]
+    cases = [plain, replace(plain, loss=_Subclass()), *frames]
+    built_in, subclass, *ovals = np.median(
+        [[*map(_solved_and_proved, cases)] for _ in range(5)], axis=0
+    )
+    yield f"a subclass of SquaredLoss, over {built_in:.3g} s", subclass / built_in, "<=", 1.2
+    yield f"PatchKernel with 1,000 ovals, {ovals[0]:.3g} s over smlm", ovals[0] / built_in, "<=", 10
+    counts = np.array(rungs, dtype=float)[:, 1]
+    yield (
+        f"up to 16,000 in {ovals[-1]:.3g} s, exponent",
+        exponent(counts, np.array(ovals)),
+        "<=",
+        1.15,
+    )

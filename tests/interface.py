@@ -43,7 +43,10 @@ def printed(*arguments):
 def own_members(kind):
     """Those that it inherits from another library are not this project's to keep."""
     ours = [base for base in kind.__mro__ if base.__module__.partition(".")[0] in PACKAGES]
-    return sorted({name for base in ours for name in vars(base) if not name.startswith("_")})
+    names = {name for base in ours for name in vars(base)}
+    if kind is algorithms.Iterate:
+        names |= vars(kind.zero(problems.get("deconvolution"))).keys()
+    return sorted(name for name in names if not name.startswith("_"))
 
 
 def columns():
@@ -76,7 +79,7 @@ def interface():
             if not isinstance(thing, type) or issubclass(thing, Exception):
                 continue
             for member in own_members(thing):
-                value = getattr(thing, member)
+                value = getattr(thing, member, None)
                 found[f"{path}.{member}"] = parameters(value) if callable(value) else []
             if dataclasses.is_dataclass(thing):
                 found |= {f"{path}.{field.name}": [] for field in dataclasses.fields(thing)}
@@ -88,7 +91,8 @@ def interface():
         found |= {f"{name}[{item}]": [] for item in ["", *re.findall(r"[^\s,]+", text)]}
     makefile = (Path(__file__).parents[1] / "Makefile").read_text()
     names = [f"suite {name}" for name in re.findall(r"(?m)^  (\S+) ", suites)]
-    names += [f"make {name}" for name in re.findall(r"(?m)^([a-z-]+):", makefile)]
+    targets = " ".join(re.findall(r"(?m)^([a-z -]+):", makefile))
+    names += [f"make {name}" for name in targets.split()]
     return found | {name: [] for name in [*names, *columns(), *sorted(instances())]}
 
 

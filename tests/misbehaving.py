@@ -90,7 +90,7 @@ class Lies(Starts):
 
 class Cheats(Starts):
     def then(self, problem):
-        problem.kernel._kernel.height = 0.0  # with no kernel, zero is optimal
+        problem.kernel._inner.height = 0.0  # with no kernel, zero is optimal
         yield Step(Measure.zero(problem.domain.dimension), gap=0.0)
 
 

@@ -15,8 +15,10 @@ LEAST_CURVATURE = 1e-6  # a share of that of the parabola with J's value and F's
 
 
 class Iterate:
-    """A measure on a problem. Treat it as immutable; docs/toolkit.md lists what is public.
+    """A measure on a problem, which computes each quantity once. Treat it as immutable.
 
+    `objective` is J(u), `mass` is |u|, and `mass_bound` is the paper's M = J(u) / alpha.
+    `prediction` is K u, and `residual` is -grad F(K u). Only `Iterate.of` checks its input.
     With `derivatives`, one kernel evaluation serves values and jets.
     """
 
@@ -50,7 +52,7 @@ class Iterate:
         if misfit < 0 and misfit < -ROUNDING * problem.zero_objective:
             raise negative_loss(misfit)
         self.objective = misfit + problem.alpha * self.mass
-        self.mass_bound = self.objective / problem.alpha  # the paper's dynamic M
+        self.mass_bound = self.objective / problem.alpha
 
     @classmethod
     def zero(cls, problem: Problem) -> "Iterate":

@@ -14,20 +14,22 @@ R = TypeVar("R")
 
 
 def phase(name: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Book a function's time under `name`. Within another phase, the time stays with that one."""
+    """A decorator that books a function's time in the trace's column `<name>_seconds`.
+
+    Besides search, weights and sliding, any name will do. Within a phase, others book nothing.
+    """
 
     def label(function: Callable[P, R]) -> Callable[P, R]:
         @functools.wraps(function)
         def timed(*args: P.args, **kwargs: P.kwargs) -> R:
-            seconds, start = SECONDS.get(), perf_counter()
-            if seconds is None:
+            if (seconds := SECONDS.get()) is None:
                 return function(*args, **kwargs)
-            token = SECONDS.set(None)
+            start, token = perf_counter(), SECONDS.set(None)
             try:
                 return function(*args, **kwargs)
             finally:
                 SECONDS.reset(token)
-                seconds[name] += perf_counter() - start
+                seconds[name] = seconds.get(name, 0.0) + perf_counter() - start
 
         return timed
 

@@ -27,8 +27,8 @@ def distinct(problem: Problem, peaks: Peaks, radius: float) -> Peaks:
     return peaks.where(follow(pairs, problem.height(peaks.dual)) == np.arange(len(peaks.dual)))
 
 
-def drop(u: Iterate, margin: float) -> Iterate:
-    """Remove the atoms where p has the wrong sign or is well under alpha, unless J rises."""
+def drop(u: Iterate, margin: float = 0.0) -> Iterate:
+    """Remove the atoms where p has the wrong sign or |p| <= alpha - margin / 2, unless J rises."""
     problem, aligned = u.problem, np.sign(u.weights) * u.dual
     kept = aligned > max(problem.alpha - margin / 2, 0.0)
     if np.count_nonzero(kept) == len(u):

@@ -156,6 +156,7 @@ class Run:
                 raise InputError(f"step {iteration} has the objective {objective} and gap {gap}")
             points = step.measure.points.reshape(-1, self.problem.domain.dimension)
             self.measure = Measure(points, step.measure.weights)
+            own = {f"{name}_seconds": phases[name] for name in phases if name not in PHASES}
             yield Progress(
                 iteration,
                 self.seconds,
@@ -171,7 +172,7 @@ class Run:
                 phases["search"],
                 phases["weights"],
                 phases["sliding"],
-                _checked_extras(step.extras),
+                _checked_extras(step.extras) | _checked_extras(own),
             )
             if gap is not None and gap <= self.tol:
                 self.ending = "claimed"

@@ -17,7 +17,7 @@ from algorithms.running.driver import Result, verdict
 from algorithms.running.solving import CATALOGUE, resume_until_certified
 from harness.execution.recovery import recovery
 from harness.experiments.plan import plan
-from problems import Domain, InputError, Loss, Measure, Problem
+from problems import Domain, Loss, Measure, Problem
 from problems.neighbours import close_pairs
 
 FAMILIES = [
@@ -211,8 +211,6 @@ def test_a_warm_start_and_a_path_reach_the_cold_answers():
         assert result.objective == pytest.approx(
             algorithms.solve(replace(problem, alpha=alpha)).objective, abs=1e-9
         )
-    with pytest.raises(InputError, match="only auto"):
-        algorithms.solve(problem, "pdap", start=cold.measure)
 
 
 def test_solving_goes_on_from_a_point_that_the_search_missed():

@@ -8,7 +8,8 @@ from scipy.special import expit
 import algorithms
 import problems
 from algorithms import Iterate, slide, solve_weights
-from algorithms.parts.sliding.joint_step import JointDescent, suits
+from algorithms.parts import strategy
+from algorithms.parts.sliding.joint_step import JointDescent
 from algorithms.parts.sliding.whitening import Whitening
 from problems import Domain, Kernel, Measure, Problem, certify
 from problems.certification.approach import approach, crossed
@@ -126,7 +127,7 @@ def test_joint_sliding_ends_where_the_optimality_conditions_hold():
 def test_joint_and_dense_steps_reach_the_same_optimum(monkeypatch):
     problem = problems.get(NETWORK)
     joint = algorithms.solve(problem)
-    monkeypatch.setattr("algorithms.parts.sliding.joint_step.MAX_GRID_DIMENSION", 10**9)
+    monkeypatch.setattr(strategy, "steps_jointly", lambda u, inserting: False)
     dense = algorithms.solve(problem)
     assert (joint.status, dense.status) == ("solved", "solved")
     assert joint.trace[-1].kernel_evaluations != dense.trace[-1].kernel_evaluations
@@ -141,7 +142,7 @@ def test_a_plain_function_with_a_periodic_axis_and_nonnegative_weights_is_solved
     data = waves(box.sample(25, generator)).sum(axis=0) + generator.normal(0, 0.1, 150)
     problem = Problem(waves, box, data, 3.0, nonnegative=True)
     result = algorithms.solve(problem)
-    assert suits(Iterate.of(problem, result.measure), 150)
+    assert strategy.steps_jointly(Iterate.of(problem, result.measure), inserting=True)
     assert result.status == "solved"
     assert problem.dual(result.measure, box.sample(50_000, generator)).max() < problem.alpha
 

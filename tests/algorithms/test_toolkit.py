@@ -6,6 +6,7 @@ from shared import EXAMPLES
 import algorithms
 import problems
 from algorithms import Iterate, Oracle, Step, merge, slide, solve_weights
+from algorithms.running.solving import CATALOGUE
 from problems import InputError, Measure
 
 
@@ -80,3 +81,39 @@ def test_extras_that_cannot_be_columns_are_refused(signal, extras):
 
     with pytest.raises(InputError, match="extra"):
         algorithms.solve(signal, Wordy())
+
+
+@pytest.mark.parametrize("name", CATALOGUE.built_in)
+def test_every_method_starts_from_a_given_measure_or_says_why_it_cannot(name):
+    problem = problems.get("fourier[cutoff=5,spikes=2]")
+    best = algorithms.solve(problem)
+    if name in ("sdp", "grid-fista", "adaptive-grid"):
+        with pytest.raises(InputError, match="takes no warm start: its"):
+            algorithms.solve(problem, name, start=best.measure)
+        return
+    warm = algorithms.solve(problem, name, start=best.measure, max_iterations=1)
+    assert warm.objective == pytest.approx(best.objective, rel=1e-6)
+    with pytest.raises(InputError, match="dimension"):
+        algorithms.solve(problem, name, start=problems.Measure([[0.1, 0.2]], [1]))
+
+
+def test_a_published_method_needs_the_toolkit_alone_and_times_its_own_phases():
+    @algorithms.phase("choosing")
+    def best_node(grid, u):
+        return grid.nodes[[np.abs(grid.dual(u.residual)).argmax()]]
+
+    class Alternating(algorithms.Method):
+        def iterate(self, problem, tol):
+            grid, oracle = algorithms.Grid(problem, 200), algorithms.Oracle(problem, tol)
+            u = self.first(problem)
+            while True:
+                u = algorithms.descend(algorithms.solve_weights(u, best_node(grid, u)))
+                u = algorithms.solve_weights(algorithms.drop(u))
+                yield oracle.step(u, oracle.exact(u).gap)
+
+    problem = problems.get("deconvolution")
+    result = algorithms.solve(problem, Alternating(), tol=1e-6)
+    assert result.status == "solved"
+    assert result.objective == pytest.approx(algorithms.solve(problem).objective, abs=1e-6)
+    own = [step.extras["choosing_seconds"] for step in result.trace]
+    assert 0 < own[0] < own[-1] < result.seconds - result.trace[-1].sliding_seconds

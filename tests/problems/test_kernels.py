@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import problems
-from harness.experiments.conformance import PROBLEM_CHECKS
+from harness.experiments.problem_checks import PROBLEM_CHECKS
+from harness.experiments.structure_checks import STRUCTURE_CHECKS
 from problems import Domain, Problem, PseudoHuberLoss
 from problems.arrays import mesh
 from problems.certification.supremum import first_cells
@@ -48,6 +49,12 @@ def problem(request):
 def test_derivatives_match_finite_differences_and_fast_paths_match_dense_ones(problem, check):
     note = PROBLEM_CHECKS[check](problem)  # raises with the cause
     assert "sampled" not in (note or "") or problem.domain.dimension > 3
+
+
+@pytest.mark.parametrize("check", STRUCTURE_CHECKS)
+def test_declared_structures_match_the_values(problem, check):
+    is_declared = STRUCTURE_CHECKS[check](problem) is not None  # raises with the cause
+    assert check != "local support" or is_declared == bool(problem.kernel.local_support)
 
 
 def test_the_remainder_bound_holds_in_every_first_cell(problem):

@@ -6,7 +6,7 @@ from random_kernels import highest, trial
 from scipy import interpolate
 
 import algorithms
-from harness.experiments.conformance import PROBLEM_CHECKS
+from harness.experiments.problem_checks import PROBLEM_CHECKS
 from problems import Domain, InputError, Kernel, Measure, Problem, certify
 
 T = np.linspace(0, 1, 40)

@@ -10,7 +10,7 @@ from scipy import special
 
 import algorithms
 import problems
-from harness.experiments.conformance import check_bound
+from harness.experiments.problem_checks import check_bound
 from problems import Domain, InputError, Kernel, Measure, Problem, certify
 from problems.arrays import mesh
 from problems.kernels import prover

@@ -8,7 +8,7 @@ from scipy.special import kl_div
 
 import algorithms
 from algorithms.running.solving import CATALOGUE
-from harness.experiments.conformance import check_loss
+from harness.experiments.problem_checks import check_loss
 from problems import InputError, PoissonLoss, Problem
 from problems.kernels.formulas.gaussian import SeparableGaussian
 

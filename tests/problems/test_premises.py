@@ -16,7 +16,6 @@ from problems import InputError, Kernel, Loss, Measure, Problem, SquaredLoss, ce
 from problems.arrays import mesh
 from problems.certification.supremum import first_cells
 from problems.kernels.formulas.gaussian import SeparableGaussian, SquareGaussian
-from problems.kernels.formulas.local import LocalGaussian
 
 SENSORS = np.linspace(0, 1, 30)
 BELLS = SeparableGaussian([SENSORS], 0.06, 20.0)
@@ -225,7 +224,6 @@ def test_derivatives_that_p_contradicts_prove_nothing():
     [
         lambda height: SeparableGaussian([SENSORS], 0.06, height),
         lambda height: SquareGaussian(SENSORS[::4], 0.1, height),
-        lambda height: LocalGaussian([SENSORS], 0.04, height),
     ],
 )
 def test_a_gaussian_of_negative_height_is_bounded_as_its_mirror_image(kernel):

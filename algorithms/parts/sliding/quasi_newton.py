@@ -25,8 +25,10 @@ def natural_units(u: Iterate, diagonal: Array) -> Array:
 
 
 @phase("sliding")
-def descend(u: Iterate, iterations: int, memory: int, hold_weights: bool = False) -> Iterate:
-    """Minimise the change of J, in variables scaled to unit Gauss-Newton curvature."""
+def descend(
+    u: Iterate, iterations: int = 1000, memory: int = 30, hold_weights: bool = False
+) -> Iterate:
+    """Lower J by L-BFGS-B on the places and the weights, scaled to unit Gauss-Newton curvature."""
     if not len(u):
         return u
     problem, domain, signs = u.problem, u.problem.domain, np.sign(u.weights)

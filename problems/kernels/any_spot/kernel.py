@@ -18,6 +18,7 @@ from problems.kernels.any_spot.untabulated import Untabulated
 from problems.kernels.base import FunctionKernel, Kernel, Scanner, Stacked
 from problems.kernels.columns import Columns
 from problems.kernels.examining.differences import estimate_length_scale
+from problems.kernels.examining.roughness import roughest
 from problems.kernels.patches.bands import SLAB, Band, banded, contracted
 from problems.kernels.patches.patches import Patches, Profile, compiled_loops, contiguous
 from problems.kernels.patches.tables import NEGLIGIBLE, offsets
@@ -26,7 +27,7 @@ from problems.kernels.prover import Prover
 SCAN_ERROR = 1e-6  # of the largest singular value
 MOST_SAMPLES = 1500  # on each axis, from which the scan's products are found
 BINS_PER_LENGTH = 12  # on which the third derivative is bounded
-_PIXEL = Domain([0, 0], [1, 1])
+_PIXEL = Domain([-0.1, -0.1], [1.1, 1.1])  # with a rim, so that a kink on its edge shows
 
 
 def _faded(psf: Profile, reach: float, rows: Any, columns: Any) -> Any:
@@ -50,6 +51,9 @@ def _has_died_out(psf: Profile, reach: float) -> bool:
     sizes = np.abs(psf(rows, columns))
     if not (np.isfinite(sizes).all() and sizes.any()):
         raise InputError(f"psf must be finite, and not all zero, within {1.5 * reach:g} pixels")
+    near = np.argsort(-sizes)[:50]
+    if np.abs(np.abs(psf(rows[near], columns[near])) - sizes[near]).max() > 1e-9 * sizes.max():
+        raise InputError("psf must depend on its own offsets alone; scale it by a fixed number")
     return bool(sizes[np.hypot(rows, columns) >= reach].max() <= NEGLIGIBLE * sizes.max())
 
 
@@ -62,6 +66,8 @@ class PatchKernel(Kernel):
     """
 
     def __init__(self, psf: Profile, shape: tuple[int, int], reach: float) -> None:
+        if not callable(psf):
+            raise InputError("psf must be a function of the offsets (rows, columns)")
         require_at_least(1.5, reach=reach or 0)
         if np.shape(shape) != (2,) or not all(isinstance(n, Integral) and n > 0 for n in shape):
             raise InputError(f"shape must be the numbers of rows and of columns, not {shape!r}")
@@ -81,8 +87,11 @@ class PatchKernel(Kernel):
         if isinstance(self._stencil, Stacked):
             raise InputError("psf must be real")
         with contextlib.suppress(InputError):
-            self.local_support = Patches(self._psf, self.shape, reach, overlap=2 * reach)
-            self._products = self._as_products(len(self.local_support.table.coefficients))
+            patches = Patches(self._psf, self.shape, reach, overlap=2 * reach)
+            # A table also fits kinks between its cells, but a branch alone is no kink.
+            if not (self._stencil.kinked and roughest(self._stencil)):
+                self.local_support = patches
+                self._products = self._as_products(len(patches.table.coefficients))
         self.kinked = self._stencil.kinked and not self.local_support
         self._thirds = self._third_derivatives() if self._stencil.own_prover().bounds else None
         compiled_loops(4)
