@@ -8,7 +8,7 @@ FACTOR ?= 1.3
 LAUNCH := --launch-method $(if $(filter Linux,$(shell uname -s)),forkserver,spawn)
 COMPARE = $(BIN)/python -m scripts.bench.compare '$(BASE)' '$(NEW)' --factor $(FACTOR) --only='$(ONLY)'
 
-.PHONY: run test lint bench bench-counts bench-times bench-quick bench-add bench-site targets calibration published
+.PHONY: run test lint docs bench bench-counts bench-times bench-quick bench-add bench-site targets calibration published
 
 run: $(VENV)/installed
 	$(BIN)/python -m harness run $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build
 
 bench: $(VENV)/asv-machine
 	$(COMPARE)

@@ -11,7 +11,7 @@ from problems.kernels.base import Kernel
 
 @dataclass(frozen=True, kw_only=True)
 class Constants:
-    """What a problem or an algorithm leaves as None is estimated."""
+    """The paper's constants, as docs/algorithms.md names them. What is None is estimated."""
 
     curvature: float | None = None
     convexity: float | None = None

@@ -13,7 +13,7 @@ from problems.checks import InputError
 class Measure:
     """Atoms at `points` (n, d) with `weights` (n,). Points of shape (n,) mean d = 1.
 
-    The arrays are copied, so an algorithm may go on changing its own.
+    The arrays are copied, so you may go on changing your own. `Measure.zero(d)` has no atoms.
     """
 
     points: Array

@@ -55,10 +55,11 @@ def sizes() -> Iterator[Figure]:
         seconds = timing.seconds if timing.status == "solved" else math.inf
         yield f"{name}, {timing.status}, s", seconds, "<=", 60
     with tempfile.TemporaryDirectory() as scratch:
-        np.save(f"{scratch}/decay.npy", series("decays", 1_000_000))
-        fitting = ("--model", "decays", "--strict", "--no-report", "--out", f"{scratch}/out")
-        seconds, megabytes = command("solve", f"{scratch}/decay.npy", *fitting)
-        yield f"a decay of 1,000,000 samples in {megabytes:,.0f} MB, s", seconds, "<=", 300
+        for model in ("decays", "peaks", "sinusoids"):
+            np.save(f"{scratch}/series.npy", series(model, 1_000_000))
+            fitting = ("--model", model, "--strict", "--no-report", "--out", f"{scratch}/{model}")
+            seconds, megabytes = command("solve", f"{scratch}/series.npy", *fitting)
+            yield f"{model} in 1,000,000 samples, {megabytes:,.0f} MB, s", seconds, "<=", 300
 
 
 def growth() -> Iterator[Figure]:

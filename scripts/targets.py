@@ -19,7 +19,7 @@ import algorithms
 import problems
 from problems.kernels.examining.differences import numerical_jets
 from scripts.measuring import ROOT, Figure, command, series, solved
-from scripts.size_targets import growth, large_frames, sizes, small_problems, stack
+from scripts.size_targets import growth, large_frames, outsiders, sizes, small_problems, stack
 
 MILLISECONDS = {
     ("heat", "pdap"): 150,
@@ -176,7 +176,19 @@ def harness() -> Iterator[Figure]:
             yield f"the report of {name}, MB", size, "<=", limits[1]
 
 
-GROUPS = (solvers, proofs, scaling, sizes, growth, large_frames, stack, small_problems, harness)
+GROUPS = (solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack)
+GROUPS += (small_problems, harness)
+    solvers,
+    proofs,
+    scaling,
+    sizes,
+    growth,
+    outsiders,
+    large_frames,
+    stack,
+    small_problems,
+    harness,
+)
 
 
 def main() -> None:

@@ -70,7 +70,10 @@ def test_the_core_needs_only_numpy_and_scipy():
 
 @pytest.mark.parametrize("package", [problems, algorithms, harness])
 def test_public_names_exist_and_are_documented(package):
-    manual = (ROOT / "docs" / "python.md").read_text()
+    assert (
+        f"::: {package.__name__}"
+        in (ROOT / "docs/reference" / f"{package.__name__}.md").read_text()
+    )
     for name in package.__all__:
-        assert hasattr(package, name)
-        assert f"`{name}" in manual
+        documentation = getattr(package, name).__doc__
+        assert documentation and not documentation.startswith(f"{name}("), name

@@ -18,8 +18,9 @@ class Iterate:
     """A measure on a problem, which computes each quantity once. Treat it as immutable.
 
     `objective` is J(u), `mass` is |u|, and `mass_bound` is the paper's M = J(u) / alpha.
-    `prediction` is K u, and `residual` is -grad F(K u). Only `Iterate.of` checks its input.
-    With `derivatives`, one kernel evaluation serves values and jets.
+    `prediction` is K u, and `residual` is -grad F(K u). The atoms are `points` and `weights`, or
+    `measure`. Make one by `Iterate.zero(problem)`, or `Iterate.of(problem, measure)`, which checks
+    its input. With `derivatives`, one kernel evaluation serves values and jets.
     """
 
     _tangents: Columns | None = None

@@ -207,7 +207,11 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The last iterate of a run. Its certificate is computed when first asked for."""
+    """The last iterate of a run, as `measure` with its `objective`, and a `trace` of its steps.
+
+    `certificate`, `gap` and `status` are computed on first use, and `message` explains an ending.
+    It also has `seconds`, and the counts `iterations`, `lazy_calls` and `exact_calls`.
+    """
 
     problem: Problem
     measure: Measure

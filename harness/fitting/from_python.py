@@ -35,6 +35,7 @@ class FitTable(pd.DataFrame):  # type: ignore[misc]
 
     @property
     def warnings(self) -> list[str]:
+        """Why the fit is doubtful, each with what to try."""
         return list(self._outcome.warnings)
 
     @property

@@ -77,7 +77,10 @@ def _read_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`runs` has a row for each run. Traces and solutions are read when asked for."""
+    """A result `folder` with its `manifest`, and a row for each run in the DataFrame `runs`.
+
+    Traces and solutions are read when asked for.
+    """
 
     folder: Path
     manifest: dict[str, Any]

@@ -106,7 +106,7 @@ def lines_of(problem: Problem, measure: Measure) -> tuple[Measure, Array]:
 
 
 def components(problem: Problem, measure: Measure) -> Components:
-    """Merge the atoms of each line, refit the lines without the penalty, and rank them."""
+    """The lines of a `from_arrays` problem, refitted without the penalty: `columns` and `fit`."""
     kernel = measured_kernel(problem)
     problem.validate(measure)
     model = kernel.model

@@ -37,7 +37,7 @@ class Call:
 
 
 class Oracle:
-    """The search for the maxima of |p| in one run, which counts its calls."""
+    """The search for the maxima of |p| in one run, which counts `lazy_calls` and `exact_calls`."""
 
     @phase("search")
     def __init__(self, problem: Problem, tol: float, search: str = "screened") -> None:
@@ -95,7 +95,6 @@ class Oracle:
 
     @phase("search")
     def hills(self, u: Iterate, residual: Array) -> Peaks:
-        """`Cloud.hills`, in many dimensions."""
         search = self._screen()
         assert isinstance(search, OnCloud)
         return search.cloud.hills(u, residual)

@@ -1,0 +1,50 @@
+site_name: diracbench
+site_dir: build/docs
+strict: true
+use_directory_urls: false # so that the pages open as files
+theme:
+  name: material
+  font: false # they would be fetched
+  features: [navigation.sections]
+hooks: [scripts/docs_site.py]
+validation: { omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn }
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: { toc_depth: 2 }]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            filters: public
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_signature_annotations: true
+            show_root_toc_entry: false
+            show_source: false
+            line_length: 88
+nav:
+  - Start: index.md
+  - Tutorial: tutorial.md
+  - Benchmarking:
+      - Problems and certificates: problems.md
+      - Algorithms: algorithms.md
+      - Experiments: experiments.md
+      - Results and reports: results.md
+  - Your own:
+      - Kernel: kernels.md
+      - Structure: structures.md
+      - Method: toolkit.md
+      - Data: data.md
+      - Files: reading.md
+  - Reference:
+      - Python: python.md
+      - problems: reference/problems.md
+      - algorithms: reference/algorithms.md
+      - harness: reference/harness.md
+  - The project:
+      - Performance: performance.md
+      - Regressions: benchmarks.md
+      - Contributing: contributing.md
+not_in_nav: /examples/
