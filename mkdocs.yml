@@ -17,6 +17,7 @@ plugins:
           paths: [.]
           options:
             filters: public
+            preload_modules: [problems]
             members_order: source
             merge_init_into_class: true
             separate_signature: true

@@ -43,7 +43,7 @@ class Loss(ABC):
         """The gradient (m,) of F."""
 
     def conjugate(self, slope: Array, data: Array) -> float | None:
-        """F*(slope), the supremum over y of <slope, y> - F(y), which may be infinite.
+        """`F*(slope)`, the supremum over y of `<slope, y> - F(y)`, which may be infinite.
 
         With it, certificates also use the Fenchel gap. None, the default, means unknown.
         """
@@ -61,7 +61,7 @@ class Loss(ABC):
         return (rows + rows.T) / (4 * step)
 
     def bregman(self, prediction: Array, change: Array, data: Array) -> float:
-        """F(y + change) - F(y) - <grad F(y), change>, accurate however small the change."""
+        """`F(y + change) - F(y) - <grad F(y), change>`, accurate however small the change."""
         value, slope = self.value(prediction, data), self.gradient(prediction, data)
         moved = prediction + change
         trapezoid = 0.5 * float((self.gradient(moved, data) - slope) @ change)

@@ -178,17 +178,6 @@ def harness() -> Iterator[Figure]:
 
 GROUPS = (solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack)
 GROUPS += (small_problems, harness)
-    solvers,
-    proofs,
-    scaling,
-    sizes,
-    growth,
-    outsiders,
-    large_frames,
-    stack,
-    small_problems,
-    harness,
-)
 
 
 def main() -> None:

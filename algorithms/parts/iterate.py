@@ -101,7 +101,7 @@ class Iterate:
 
     @property
     def slack(self) -> float:
-        """alpha |u| - <p, u>: the part of the gap that is due to the weights."""
+        """`alpha |u| - <p, u>`: the part of the gap that is due to the weights."""
         return self.problem.alpha * self.mass - float(self.residual.dot(self.prediction))
 
     def gap(self, height: float) -> float:
