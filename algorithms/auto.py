@@ -65,10 +65,10 @@ class Auto(Method):
 
     def _first(self, problem: Problem, tol: float) -> Iterate:
         u = self.first(problem)
-        if not self.start:
+        if not (start := self.start or problem.start):
             return u
-        hints = problem.domain.project(self.start.points)
-        return _settle(solve_weights(u, hints[self.start.weights == 0], accuracy=0.1 * tol), tol)
+        hints = problem.domain.project(start.points)[start.weights == 0]
+        return _settle(solve_weights(u, hints, accuracy=0.1 * tol), tol)
 
 
 @phase("search")
@@ -77,7 +77,8 @@ def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     rough = oracle.scan(u)
     fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
     # A peak beside an atom is for that atom to slide to.
-    apart = ~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale)
+    reach = SLIDING_REACH if strategy.can_slide(u) else 1e-9
+    apart = ~near_atoms(u, fresh, reach * u.problem.kernel.length_scale)
     if np.count_nonzero(apart) < strategy.fewest_peaks(u):
         apart[:] = False
     return rough, fresh.where(apart)
@@ -91,9 +92,10 @@ def _round(
     excess = problem.height(peaks.dual) - problem.alpha
     least = strategy.least_excess(u, float(excess.max(initial=0.0)), tol, exact)
     gap, peaks = u.gap(least / INSERTED_SHARE + problem.alpha), peaks.where(excess >= least)
-    accuracy = max(0.01 * min(gap, u.objective), 0.1 * tol)
+    accuracy = max(0.01 * min(gap, u.scale), 0.1 * tol)
     weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
-    if weighted.objective > 0.5 * u.objective:  # else it has gained what the LGCG step can promise
+    # Otherwise it has gained what the LGCG step can promise, or that step has no size.
+    if weighted.objective > 0.5 * u.objective and not problem.needs_start:
         weighted = _safeguard(u, weighted, peaks, accuracy)
 
     worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)

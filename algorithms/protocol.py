@@ -28,7 +28,8 @@ class Algorithm(Protocol):
     """A generator of steps. The driver owns the clock and the budgets, and judges the result.
 
     It may also have `prepare(problem)`, which is called first and off the clock, with other data of
-    the same shape.
+    the same shape. Vector weights reach it in the problem's `scalar_form`, unless it sets
+    `takes_vector_weights`.
     """
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]: ...

@@ -3,6 +3,7 @@
 from problems.certification.certificate import Certificate, certify, zero_threshold
 from problems.checks import InputError
 from problems.constants import Constants
+from problems.design import design_problem
 from problems.domain import Domain
 from problems.instances import get
 from problems.kernels.any_spot.kernel import PatchKernel
@@ -12,17 +13,22 @@ from problems.kernels.gram import BandedGram, DenseGram, Gram
 from problems.kernels.patches.patches import Patches
 from problems.kernels.product import ProductKernel
 from problems.kernels.prover import Prover
+from problems.kernels.tabulated import Tabulated
+from problems.kernels.vectors.kernel import VectorKernel
 from problems.loss import Loss, PoissonLoss, PseudoHuberLoss, SquaredLoss
 from problems.measure import Measure
 from problems.measured.building import from_arrays
 from problems.measured.components import components
 from problems.problem import Problem
+from problems.statistical_losses import AOptimalLoss, DOptimalLoss, MixtureLoss
 
 __all__ = [
+    "AOptimalLoss",
     "BandedGram",
     "Certificate",
     "Columns",
     "Constants",
+    "DOptimalLoss",
     "DenseGram",
     "Domain",
     "Gram",
@@ -30,6 +36,7 @@ __all__ = [
     "Kernel",
     "Loss",
     "Measure",
+    "MixtureLoss",
     "PatchKernel",
     "Patches",
     "PoissonLoss",
@@ -38,8 +45,11 @@ __all__ = [
     "Prover",
     "PseudoHuberLoss",
     "SquaredLoss",
+    "Tabulated",
+    "VectorKernel",
     "certify",
     "components",
+    "design_problem",
     "from_arrays",
     "get",
     "zero_threshold",

@@ -83,3 +83,13 @@ class Domain:
         spread = generator.uniform(1.0, 3.0, (count, 1))
         offsets = spread * (generator.random((count, self.dimension)) - 0.5)
         return self.project(self.lower + self.width * (0.5 + offsets))
+
+
+def domain_of(given: Domain | ArrayLike) -> Domain:
+    """From itself, or from a (lower, upper) pair for each axis."""
+    if isinstance(given, Domain):
+        return given
+    bounds = np.atleast_2d(finite_array("the domain's bounds", given))
+    if bounds.shape[1:] != (2,):
+        raise InputError("a domain needs a (lower, upper) pair for each axis")
+    return Domain(bounds[:, 0], bounds[:, 1])

@@ -16,7 +16,11 @@ Curvature = float | Array
 
 
 class Loss(ABC):
-    """A convex F >= 0 whose gradient is Lipschitz with the constant `lipschitz`."""
+    """A convex F >= 0 whose gradient is Lipschitz with the constant `lipschitz`.
+
+    If the problem has a `start`, F may be infinite at zero and elsewhere, and needs no such
+    constant. If it writes `mass_bound`, it may be negative.
+    """
 
     lipschitz: float = 1.0
     quadratic: bool = False
@@ -27,7 +31,7 @@ class Loss(ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # What is inherited belongs to the parent's function, and would prove a falsehood.
-        for claim in ("conjugate", "is_least_squares"):
+        for claim in ("conjugate", "is_least_squares", "mass_bound"):
             owners = map(vars, cls.__mro__)
             if claim not in next(
                 own for own in owners if own.keys() & {"value", "gradient", claim}
@@ -49,13 +53,20 @@ class Loss(ABC):
         """
         return None
 
+    def mass_bound(self, alpha: float, data: Array) -> float | None:
+        """A bound on the mass of an optimal measure, from which the gap follows.
+
+        None, the default, says that F >= 0, so that J(u) / alpha is one.
+        """
+        return None
+
     def prepared_for(self, data: Array, stays_nonnegative: bool) -> "Loss":
         """The loss as a problem holds it. `stays_nonnegative` says that K u >= 0 for every u."""
         return self
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         """A number, a diagonal (m,) or a matrix (m, m); by default, by central differences."""
-        step = 1e-6 * (float(np.abs(data).max()) or 1.0)
+        step = 1e-6 * (float(np.abs(data).max()) or float(np.abs(prediction).max()) or 1.0)
         slope, shifts = self.gradient, step * np.eye(len(data))
         rows = np.array([slope(prediction + h, data) - slope(prediction - h, data) for h in shifts])
         return (rows + rows.T) / (4 * step)
@@ -64,10 +75,22 @@ class Loss(ABC):
         """`F(y + change) - F(y) - <grad F(y), change>`, accurate however small the change."""
         value, slope = self.value(prediction, data), self.gradient(prediction, data)
         moved = prediction + change
+        if (rise := value_of(self, moved, data) - value) == np.inf:
+            return rise
         trapezoid = 0.5 * float((self.gradient(moved, data) - slope) @ change)
-        if trapezoid < 1e-10 * value:  # a difference of values would be mostly rounding
+        if trapezoid < 1e-10 * abs(value):  # a difference of values would be mostly rounding
             return trapezoid
-        return self.value(moved, data) - value - float(slope @ change)
+        return rise - float(slope @ change)
+
+
+def value_of(loss: Loss, prediction: Array, data: Array) -> float:
+    """Infinite where the loss is not defined, however it says so."""
+    try:
+        with np.errstate(all="ignore"):
+            value = float(loss.value(prediction, data))
+    except np.linalg.LinAlgError:
+        return np.inf
+    return value if value < np.inf else np.inf
 
 
 def conjugate_of(loss: Loss, slope: Array, data: Array) -> float | None:
@@ -130,7 +153,7 @@ class PseudoHuberLoss(Loss):
         return float(slope.dot(data) + bend.sum())
 
 
-def _log_excess(ratio: Array, step: Array) -> Array:
+def log_excess(ratio: Array, step: Array) -> Array:
     """step - log(ratio) for ratio = 1 + step, by its series where the two would cancel."""
     near = np.abs(step) < 0.01
     z = np.where(near, step, 0.0)
@@ -182,7 +205,7 @@ class PoissonLoss(Loss):
     def value(self, prediction: Array, data: Array) -> float:
         means, under = self._means(prediction, data)
         counts = np.where(data > 0, data, 1.0)
-        excess = _log_excess(means / counts, (means - data) / counts)
+        excess = log_excess(means / counts, (means - data) / counts)
         terms = np.where(data > 0, data * excess, means)
         return float(terms.sum() + under.dot(1 - data / means * (1 - 0.5 * under / means)))
 
@@ -198,7 +221,7 @@ class PoissonLoss(Loss):
         moved, moved_under = self._means(prediction + change, data)
         if data.dot(under + moved_under):
             return super().bregman(prediction, change, data)
-        return float(data.dot(_log_excess(moved / means, change / means)))
+        return float(data.dot(log_excess(moved / means, change / means)))
 
     def conjugate(self, slope: Array, data: Array) -> float:
         counted = data > 0

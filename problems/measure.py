@@ -13,6 +13,7 @@ from problems.checks import InputError
 class Measure:
     """Atoms at `points` (n, d) with `weights` (n,). Points of shape (n,) mean d = 1.
 
+    For a `VectorKernel` the weights are (n, q), and may be complex.
     The arrays are copied, so you may go on changing your own. `Measure.zero(d)` has no atoms.
     """
 
@@ -21,12 +22,16 @@ class Measure:
 
     def __init__(self, points: ArrayLike, weights: ArrayLike) -> None:
         points, weights = np.asarray(points), np.asarray(weights)
-        if "c" in (points.dtype.kind, weights.dtype.kind):
-            raise InputError("the points and weights of a measure must be real")
-        locations, masses = points.astype(float), weights.astype(float)
+        if points.dtype.kind == "c" or (weights.dtype.kind == "c" and weights.ndim < 2):
+            raise InputError(
+                "the points and weights of a measure must be real, "
+                "but for a VectorKernel's complex weights of shape (n, q)"
+            )
+        locations = points.astype(float)
+        masses = weights.astype(complex if weights.dtype.kind == "c" else float)
         if locations.ndim == 1:
             locations = locations[:, None]
-        if locations.ndim != 2 or masses.shape != locations.shape[:1]:
+        if locations.ndim != 2 or masses.ndim > 2 or masses.shape[:1] != locations.shape[:1]:
             raise InputError(
                 "a measure needs points of shape (n, d) and weights of shape (n,), "
                 f"not {locations.shape} and {masses.shape}"
@@ -39,9 +44,15 @@ class Measure:
         return cls(np.empty((0, dimension)), np.empty(0))
 
     @property
+    def sizes(self) -> Array:
+        """The norm (n,) of each weight."""
+        weights = self.weights
+        return np.abs(weights) if weights.ndim == 1 else np.linalg.norm(weights, axis=1)
+
+    @property
     def mass(self) -> float:
         """The total variation norm, provided that no two atoms share a point."""
-        return float(np.abs(self.weights).sum())
+        return float(self.sizes.sum())
 
     def __len__(self) -> int:
         return len(self.weights)

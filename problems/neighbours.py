@@ -1,5 +1,7 @@
 """Which points are close to each other."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -36,6 +38,25 @@ def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple
         return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
     lengths, indices = _tree(domain, targets, unit).query((points - domain.lower) / unit)
     return lengths, indices
+
+
+class NearestOthers:
+    """The points that surround each of many, found when they are first asked for."""
+
+    def __init__(self, domain: Domain, points: Array) -> None:
+        self._domain, self._points = domain, points
+        self._others = np.full((len(points), min(3 ** min(domain.dimension, 3), len(points))), -1)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return _tree(self._domain, self._points, self._domain.width)
+
+    def of(self, index: Indices) -> Indices:
+        """Each is among its own."""
+        if len(new := index[self._others[index, 0] < 0]):
+            ranks = range(1, self._others.shape[1] + 1)
+            self._others[new] = self._tree.query(self._tree.data[new], ranks)[1]
+        return self._others[index]
 
 
 def follow(pairs: Indices, priority: Array) -> Indices:

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from problems.arrays import EPSILON, Array
-from problems.checks import InputError, require_double
+from problems.checks import InputError, require_double, require_positive
 from problems.kernels.base import Kernel
 from problems.kernels.examining.examination import probe_points
-from problems.loss import Loss, conjugate_of
+from problems.loss import Loss, conjugate_of, value_of
 
 DESCENT_STEPS = 300
 ROUNDING = 256 * EPSILON  # of the loss's values, as a share of the largest in sight
@@ -24,8 +24,15 @@ BISECTIONS = 44
 def negative_loss(value: float) -> InputError:
     return InputError(
         f"the loss must not be negative, but it falls to {value:.6g}, and then no gap bounds the "
-        "error; add a constant that makes its least value 0, or for counts use PoissonLoss"
+        "error; add a constant that makes its least value 0, or for counts use PoissonLoss; if it "
+        "has no least value, write its mass_bound, which for -log det is the order over alpha"
     )
+
+
+def mass_bound_of(loss: Loss, alpha: float, data: Array) -> float | None:
+    bound = loss.mass_bound(alpha, data) if hasattr(loss, "mass_bound") else None
+    require_positive(mass_bound=bound)
+    return bound
 
 
 def least_prediction(kernel: Kernel, loss: Loss, nonnegative: bool) -> float:
@@ -38,23 +45,36 @@ def least_prediction(kernel: Kernel, loss: Loss, nonnegative: bool) -> float:
 def require_sound_loss(loss: Loss, data: Array, prediction: Array, floor: float) -> None:
     """Look for a counterexample round `prediction`. Predictions cannot go under `floor`."""
     with np.errstate(all="ignore"):
-        value = loss.value(prediction, data)
+        value, at_zero = (value_of(loss, y, data) for y in (prediction, np.zeros(len(data))))
         if not np.isfinite(value):
-            place = "this measure" if prediction.any() else "zero"
-            raise InputError(f"the loss at {place} must be finite, not {value}")
+            if prediction.any():
+                raise InputError(f"the loss at this measure must be finite, not {value}")
+            raise InputError(
+                f"the loss at zero must be finite, not {value}, unless the problem has a start= "
+                "where it is; for -log det, design_problem or DOptimalLoss does the rest"
+            )
         if getattr(loss, "is_least_squares", False):
             return _require_least_squares(loss, data, 0.7 * prediction + 0.1 * data[::-1])
         gradient = np.asarray(loss.gradient(prediction, data))
         require_double("the loss", np.asarray(value), gradient)
         if gradient.shape != data.shape or not np.isfinite(gradient).all():
             raise InputError(f"the loss's gradient must be {len(data)} finite numbers")
-        scale = max(abs(value), abs(loss.value(np.zeros(len(data)), data)))
-        path = [prediction + share * (data - prediction) for share in (0, 0.5, 0.9, 0.99, 1)]
-        feasible = [np.maximum(y, floor) for y in (0.5 * prediction, *path)]
-        _require_convex(loss, data, feasible, scale)
-        _require_smooth(loss, data, prediction, np.maximum(2.3 * data - 1.3 * prediction, floor))
+        if at_zero == np.inf:  # it may be finite only near the multiples of the prediction
+            scale = abs(value) + abs(float(gradient @ prediction))
+            starts = [prediction, 1e6 * prediction]
+            _require_convex(loss, data, [share * prediction for share in (0.5, 1, 1.1, 2)], scale)
+        else:
+            scale, starts = max(abs(value), abs(at_zero)), [np.maximum(data, floor), prediction]
+            path = [prediction + share * (data - prediction) for share in (0, 0.5, 0.9, 0.99, 1)]
+            feasible = [np.maximum(y, floor) for y in (0.5 * prediction, *path)]
+            _require_convex(loss, data, feasible, scale)
+            _require_smooth(
+                loss, data, prediction, np.maximum(2.3 * data - 1.3 * prediction, floor)
+            )
         _require_conjugate(loss, data, prediction, scale)
-        least = _least_value(loss, data, [np.maximum(data, floor), prediction], floor, scale)
+        if mass_bound_of(loss, 1.0, data) is not None:
+            return
+        least = _least_value(loss, data, starts, floor, scale)
     if least < -ROUNDING * scale:
         raise negative_loss(least)
 
@@ -123,15 +143,15 @@ def _least_value(loss: Loss, data: Array, starts: list[Array], floor: float, sca
     at_zero = conjugate_of(loss, np.zeros(len(data)), data)
     if at_zero is not None and at_zero <= ROUNDING * scale:
         return -at_zero
-    known = [(value, y) for y in starts if (value := loss.value(y, data)) < np.inf]
+    known = [(value, y) for y in starts if (value := value_of(loss, y, data)) < np.inf]
     least, y = min(known, key=lambda pair: pair[0])
-    gradient, step = loss.gradient(y, data), 1 / loss.lipschitz
+    gradient, step = loss.gradient(y, data), 1 / loss.lipschitz or 1.0
     for _ in range(DESCENT_STEPS):
         trial = np.maximum(y - step * gradient, floor)
         move = trial - y
         if least < -ROUNDING * scale or not np.abs(move).max() > 0:
             break
-        if not (value := loss.value(trial, data)) <= least:
+        if not (value := value_of(loss, trial, data)) <= least:
             step /= 4
             continue
         turn = (slope := loss.gradient(trial, data)) - gradient

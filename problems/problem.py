@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,24 +12,28 @@ from numpy.typing import ArrayLike
 from problems.arrays import TINY, Array
 from problems.checks import InputError, finite_array, is_complex, require_fits, require_positive
 from problems.constants import Constants
-from problems.domain import MAX_GRID_DIMENSION, Domain
-from problems.kernels.base import FunctionKernel, Kernel, Stacked
-from problems.loss import Loss, SquaredLoss
+from problems.domain import MAX_GRID_DIMENSION, Domain, domain_of
+from problems.kernels.base import FunctionKernel, Kernel
+from problems.kernels.vectors.kernel import VectorKernel
+from problems.kernels.vectors.lifted import Lifted
+from problems.loss import Loss, SquaredLoss, value_of
 from problems.measure import Measure
-from problems.premises import least_prediction, require_sound_loss
+from problems.neighbours import nearest
+from problems.premises import least_prediction, mass_bound_of, require_sound_loss
 
-RELATIVE_TOLERANCE = 1e-12
+RELATIVE_TOLERANCE = NODE_PRECISION = 1e-12
+SCALE_PROBES = 256
 
 
 def _real_data(data: ArrayLike, kernel: Kernel) -> Array:
     given: Any = np.ravel(data) if is_complex(data) else finite_array("data", data).ravel()
-    count = kernel.size // 2 if isinstance(kernel, Stacked) else kernel.size
+    count = kernel.size // 2 if kernel.is_complex else kernel.size
     if len(given) == kernel.size and not np.iscomplexobj(given):  # stacked already, if need be
         return finite_array("data", given)
     if len(given) != count:
         raise InputError(f"the kernel gives {count} values but data has {len(given)}")
     real, imaginary = finite_array("data", given.real), finite_array("data", given.imag)
-    if isinstance(kernel, Stacked):
+    if kernel.is_complex:
         return np.concatenate([real, imaginary])
     if imaginary.any():
         raise InputError(
@@ -44,7 +49,8 @@ class Problem:
 
     `kernel` is a Kernel or a function from points (n, d) to values (n, m). `domain` is a Domain or
     a (lower, upper) pair for each axis. `tolerance` is the gap at which the problem counts as
-    solved when no other is given, by default 1e-12 J(0). `truth` generated the data, if known.
+    solved when no other is given, by default 1e-12 `scale`. `truth` generated the data, if known.
+    Methods begin at `start`, or else at zero; a loss that is infinite at zero needs one.
     A complex kernel and its data are held as their real parts, followed by their imaginary parts.
     """
 
@@ -57,6 +63,11 @@ class Problem:
     tolerance: float
     truth: Measure | None
     constants: Constants
+    start: Measure | None
+
+    if TYPE_CHECKING:  # no fields, as they follow from the others
+        needs_start: ClassVar[bool]  # whether the loss is infinite at zero
+        mass_limit: ClassVar[float | None]  # the loss's own bound on the optimal mass
 
     def __init__(
         self,
@@ -70,15 +81,12 @@ class Problem:
         tolerance: float | None = None,
         truth: Measure | None = None,
         constants: Constants | None = None,
+        start: Measure | None = None,
     ) -> None:
         require_positive(alpha=alpha, tolerance=tolerance)
-        if not isinstance(domain, Domain):
-            bounds = np.atleast_2d(finite_array("the domain's bounds", domain))
-            if bounds.shape[1:] != (2,):
-                raise InputError("a domain needs a (lower, upper) pair for each axis")
-            domain = Domain(bounds[:, 0], bounds[:, 1])
+        domain = domain_of(domain)
         kernel = (kernel if isinstance(kernel, Kernel) else FunctionKernel(kernel)).on(domain)
-        if domain.dimension <= MAX_GRID_DIMENSION:
+        if domain.dimension <= MAX_GRID_DIMENSION and kernel.nodes is None:
             nodes = float(np.prod(2 * domain.width / kernel.length_scale))
             require_fits(f"a grid of {nodes:,.0f} nodes, which the kernel needs,", 4 * nodes)
         observed = _real_data(data, kernel)
@@ -87,8 +95,6 @@ class Problem:
         floor = least_prediction(kernel, loss, nonnegative)
         if isinstance(loss, Loss):
             loss = loss.prepared_for(observed, floor == 0)
-        require_sound_loss(loss, observed, zero, floor)
-        at_zero = float(loss.value(zero, observed))
         vars(self).update(
             kernel=kernel,
             domain=domain,
@@ -96,10 +102,33 @@ class Problem:
             alpha=float(alpha),
             loss=loss,
             nonnegative=nonnegative,
-            tolerance=tolerance or max(RELATIVE_TOLERANCE * at_zero, TINY),
             truth=truth,
             constants=constants or Constants(),
+            start=start,
+            needs_start=value_of(loss, zero, observed) == np.inf,
+            mass_limit=mass_bound_of(loss, alpha, observed),
         )
+        if nonnegative and isinstance(kernel, VectorKernel):
+            raise InputError("vector weights cannot be nonnegative")
+        if start is not None:
+            self._require_usable(start)
+        if truth is not None and self.vectors and len(truth):
+            self._require_shape(truth.weights)
+        require_sound_loss(
+            loss, observed, self.predict(start) if self.needs_start and start else zero, floor
+        )
+        if self.needs_start and not nonnegative:
+            raise InputError("a loss that is infinite at zero needs nonnegative=True")
+        default = max(RELATIVE_TOLERANCE * self.scale, TINY)  # so stand-ins inherit the scale
+        vars(self).update(tolerance=tolerance or default)
+
+    def _require_usable(self, start: Measure) -> None:
+        try:
+            self.validate(start)
+        except InputError as error:
+            raise InputError(f"start: {error}") from error
+        if value_of(self.loss, self.predict(start), self.data) == np.inf:
+            raise InputError("the loss is infinite at the start; give it more atoms, spread wider")
 
     def with_parts(self, kernel: Kernel | None = None, loss: Loss | None = None) -> "Problem":
         """The same problem with stand-ins for its kernel or loss, which are not checked."""
@@ -114,8 +143,55 @@ class Problem:
 
     @property
     def zero_objective(self) -> float:
-        """J(0), the natural scale of objectives and gaps."""
-        return self.loss.value(np.zeros(self.kernel.size), self.data)
+        """J(0)."""
+        return np.inf if self.needs_start else self.loss.value(np.zeros(len(self.data)), self.data)
+
+    @cached_property
+    def scale(self) -> float:
+        """The natural size of objectives and gaps: J(0), or else |F| + alpha |u| at a fair u."""
+        if not self.needs_start:
+            return abs(self.zero_objective) + self.alpha * (self.mass_limit or 0.0)
+        # Not at the start itself, which would loosen the tolerance the more the worse it is.
+        spread = self.domain.sample(SCALE_PROBES, np.random.default_rng(0))
+        own = self.predict(self.first) / self.first.mass
+        even = self.kernel.apply(spread, np.full(SCALE_PROBES, 1 / SCALE_PROBES))
+        terms = [
+            (value_of(self.loss, mass * y, self.data), self.alpha * mass)
+            for y in (own, (own + even) / 2)
+            for mass in self.first.mass * 16.0 ** np.arange(-12, 13)
+        ]
+        misfit, cost = min(terms, key=sum)
+        return float(abs(misfit) + cost)
+
+    @property
+    def first(self) -> Measure:
+        """`start`, or else the zero measure."""
+        return self.start or Measure.zero(self.domain.dimension)
+
+    @property
+    def vectors(self) -> VectorKernel | None:
+        """The kernel, if weights are vectors."""
+        return self.kernel if isinstance(self.kernel, VectorKernel) else None
+
+    def scalar_form(self) -> "Problem":
+        """Itself; or for vector weights, the same with each direction as further coordinates."""
+        if not self.vectors:
+            return self
+        twin = self.with_parts(kernel=(kernel := Lifted(self.vectors)))
+        truth, start = (
+            self.truth and kernel.lift(self.truth),
+            self.start and kernel.lift(self.start),
+        )
+        vars(twin).update(domain=kernel.domain, nonnegative=True, truth=truth, start=start)
+        return twin
+
+    def over_places(self) -> "Problem":
+        """Of a `scalar_form`, the stand-in for searches whose p is the norm of the vector p."""
+        if not (norms := self.kernel.norms):
+            return self
+        twin = self.with_parts(kernel=norms)
+        vars(twin).update(domain=norms.domain)
+        return twin
 
     def predict(self, measure: Measure) -> Array:
         """K u."""
@@ -123,7 +199,7 @@ class Problem:
 
     def objective(self, measure: Measure) -> float:
         """J(u)."""
-        return self.loss.value(self.predict(measure), self.data) + self.alpha * measure.mass
+        return value_of(self.loss, self.predict(measure), self.data) + self.alpha * measure.mass
 
     def residual(self, measure: Measure) -> Array:
         """-grad F(K u), which for the squared loss is the data less the fit."""
@@ -155,8 +231,20 @@ class Problem:
             )
         if not (np.isfinite(points).all() and np.isfinite(weights).all()):
             raise InputError("the measure holds NaN or infinite numbers")
+        self._require_shape(weights)
         inside = self.domain.contains(points)
         if not inside.all():
             raise InputError(f"the point {points[~inside][0].tolist()} is outside the domain")
         if self.nonnegative and weights.min() < 0:
             raise InputError(f"the weight {weights.min():g} is negative in a nonnegative problem")
+        if (nodes := self.kernel.nodes) is not None:
+            distances, _ = nearest(self.domain, points, nodes, self.domain.width)
+            if distances.max() > NODE_PRECISION:
+                raise InputError(f"the point {points[distances.argmax()].tolist()} is not a node")
+
+    def _require_shape(self, weights: Array) -> None:
+        shape = (len(weights), self.vectors.components) if self.vectors else (len(weights),)
+        if weights.shape != shape:
+            raise InputError(f"the weights must have the shape {shape}, not {weights.shape}")
+        if weights.dtype.kind == "c" and not (self.vectors and self.vectors.complex_weights):
+            raise InputError("the weights are complex, but the kernel has no complex_weights")

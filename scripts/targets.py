@@ -176,8 +176,8 @@ def harness() -> Iterator[Figure]:
             yield f"the report of {name}, MB", size, "<=", limits[1]
 
 
-GROUPS = (solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack)
-GROUPS += (small_problems, harness)
+GROUPS = [solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack]
+GROUPS += [small_problems, harness]
 
 
 def main() -> None:

@@ -66,7 +66,7 @@ def instances():
     for name in CATALOGUE.built_in.keys() - {"file"}:
         problem = problems.get(name)
         inside = problem.domain.lower + 0.37 * problem.domain.width
-        dual = problem.dual(problems.Measure.zero(len(inside)), inside)[0]
+        dual = problem.dual(problem.start or problems.Measure.zero(len(inside)), inside).flat[0]
         yield f"{name}: J(0) {problem.zero_objective:.6g}, alpha {problem.alpha:.6g}, p {dual:.5g}"
 
 

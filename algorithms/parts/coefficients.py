@@ -15,10 +15,12 @@ from algorithms.parts import strategy
 from algorithms.parts.clusters.descent import relaxed
 from algorithms.parts.iterate import Iterate, curvature_near
 from algorithms.parts.phases import phase
+from algorithms.parts.sliding.damped_newton import Model
 from problems.arrays import EPSILON, TINY, Array, Mask
 from problems.kernels.gram import Gram
+from problems.kernels.vectors.lifted import Lifted
 
-MAX_STALLS, MAX_HALVINGS = 3, 30
+MAX_STALLS, MAX_HALVINGS, MAX_TURNS = 3, 30, 100
 MANY_BLOCKED = 6
 
 
@@ -62,7 +64,7 @@ class _Magnitudes:
         if not (promised > 0 and bend <= 0.9 * promised):
             return False
         self.values, self.prediction = self.values + increment, self.prediction + change
-        self.mass_bound += (bend - promised) / problem.alpha
+        self.mass_bound += 0.0 if problem.mass_limit else (bend - promised) / problem.alpha
         slope = self._columns.adjoint(problem.loss.gradient(self.prediction, problem.data))
         self.excess = -problem.alpha - self._signs * slope
         return True
@@ -125,8 +127,43 @@ def optimise_weights(u: Iterate, signs: Array, accuracy: float) -> tuple[Iterate
     return Iterate(u.problem, u.points, signs * state.values, columns=u.columns), gap
 
 
+def _among(points: Array, others: Array) -> Mask:
+    found: Mask = np.logical_or.reduce((points[:, None] == others).all(axis=2), axis=1)
+    return found
+
+
+@phase("weights")
+def _solve_vectors(u: Iterate, points: Array, accuracy: float) -> tuple[Iterate, float]:
+    """The best vector at each place: in turn their norms, and Newton steps that turn them too."""
+    problem, norms = u.problem, u.problem.kernel.norms
+    assert norms
+    axes, lifted = norms.domain.dimension, Lifted(norms.vectors)
+    places = np.unique(np.concatenate([u.points, points])[:, :axes], axis=0)
+    best, stalls, damping = np.inf, 0, 0.0
+    for _ in range(MAX_TURNS):
+        aimed, heights = norms.aimed(u.residual, places)
+        gap = u.gap(float(heights.max(initial=0.0)))
+        if gap <= accuracy or stalls == MAX_STALLS:
+            break
+        previous, enters = u, heights > problem.alpha
+        if not stalls:
+            enters &= ~_among(places, u.points[:, :axes])
+        u = u.with_candidates(aimed[enters])
+        u = optimise_weights(u, np.ones(len(u)), 0.5 * accuracy)[0].without_zeros()
+        if len(u):
+            joined = lifted.lift(lifted.lower(u.measure))
+            u = Iterate(problem, joined.points, joined.weights, derivatives=True).without_zeros()
+        if len(u) and (outcome := Model(u, axes).descend(damping)):
+            u, _, damping = outcome
+        has_gained = gap < 0.9 * best or previous.rise_to(u) < -previous.rounding
+        best, stalls = min(best, gap), 0 if has_gained else stalls + 1
+    return u, gap
+
+
 def coefficient_step(u: Iterate, accuracy: float) -> tuple[Iterate, float]:
     """Better weights of the same signs, and their gap Phi^u."""
+    if u.problem.kernel.norms:
+        return _solve_vectors(u.without_zeros(), u.points[:0], accuracy)
     u, gap = optimise_weights(u, np.sign(u.weights), accuracy)
     return u.without_zeros(), gap
 
@@ -142,9 +179,14 @@ def solve_weights(
     """
     problem, u = u.problem, u.without_zeros()
     points = u.points[:0] if points is None else np.reshape(points, (-1, problem.domain.dimension))
+    if problem.kernel.norms:
+        return _solve_vectors(u, points, accuracy)[0]
     if signs is None:
         dual = problem.kernel.adjoint(u.residual, points) if len(points) else u.weights[:0]
         signs = problem.signs(dual)
+    if strategy.is_on_nodes(problem):
+        is_new = ~_among(points, u.points)
+        points, signs = points[is_new], np.asarray(signs)[is_new]
     signs = np.concatenate([np.sign(u.weights), signs])
     u = u.with_candidates(points)
     for _ in range(len(u)):

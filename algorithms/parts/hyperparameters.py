@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.method import Method
 from algorithms.parts.search.searches import SEARCHES
 from problems import Constants, Problem
@@ -11,7 +12,7 @@ from problems.arrays import TINY, Array
 from problems.checks import require_choice
 from problems.constants import kernel_bounds
 
-PROBES = 24
+PROBES, NODE_PROBES = 24, 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,21 @@ class PaperMethod(Constants, Method):
         require_choice("lazy_step", self.lazy_step, ("threshold", "promise"))
 
 
+def _probes(problem: Problem) -> Array:
+    probes = problem.domain.sample(PROBES, np.random.default_rng(0))
+    if norms := problem.kernel.norms:
+        directions = probes[:, norms.domain.dimension :]
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return probes
+
+
+def _kernel_bounds(problem: Problem) -> tuple[float, float]:
+    if not strategy.is_on_nodes(problem):
+        return kernel_bounds(problem.kernel, _probes(problem))
+    probes = _probes(problem)[:NODE_PROBES]
+    return float(np.linalg.norm(problem.kernel.values(probes), axis=1).max()), 0.0
+
+
 class Hyperparameters:
     """Estimates keep the proportions of the paper's `heat`, in the units of the problem at hand."""
 
@@ -40,19 +56,25 @@ class Hyperparameters:
         length = float(problem.kernel.length_scale.min())
         self.unit: Array = problem.kernel.length_scale / length  # balls follow the kernel's shape
         if not {"kernel_bound", "slope_bound"} <= given.keys():
-            probes = problem.domain.sample(PROBES, np.random.default_rng(0))
-            size, slope = kernel_bounds(problem.kernel, probes)
+            size, slope = _kernel_bounds(problem)
             given = {"kernel_bound": size or 1.0, "slope_bound": slope or 1.0} | given
         self.kernel_bound, self.slope_bound = given["kernel_bound"], given["slope_bound"]
-        self.lipschitz = given.get("lipschitz", problem.loss.lipschitz)
+        lipschitz, prediction = problem.loss.lipschitz, problem.data
+        if problem.needs_start:  # no constant holds everywhere, so take that along the atoms here
+            prediction = problem.predict(problem.first)
+            gram = problem.kernel.columns(_probes(problem)).gram(
+                problem.loss.hessian(prediction, problem.data)
+            )
+            lipschitz = float(gram.diagonal().max()) / self.kernel_bound**2
+        self.lipschitz = given.get("lipschitz", lipschitz)
         self.convexity = given.get("convexity", self.lipschitz)
         self.curvature = given.get("curvature", 0.05 * problem.alpha / length**2)
         self.margin = given.get("margin", 0.02 * problem.alpha)
         self.radius = given.get("radius", 0.045 * length)
-        self.accuracy = given.get("accuracy", 4e-5 * problem.zero_objective + TINY)
+        self.accuracy = given.get("accuracy", 4e-5 * problem.scale + TINY)
 
         by_weight = self.lipschitz * self.kernel_bound**2
-        typical_weight = float(np.linalg.norm(problem.data)) / self.kernel_bound
+        typical_weight = float(np.linalg.norm(prediction)) / self.kernel_bound
         by_position = self.lipschitz * (typical_weight * self.slope_bound) ** 2
         self.inverse_hessian_min = given.get("inverse_hessian_min", 0.1 / (by_weight + by_position))
         self.inverse_hessian_max = given.get("inverse_hessian_max", 4 / by_weight)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from algorithms.protocol import Unsupported
 from problems import Measure, Problem
 from problems.arrays import EPSILON, TINY, Array, Mask
 from problems.kernels.columns import Columns
-from problems.loss import Curvature
+from problems.loss import Curvature, value_of
 from problems.premises import ROUNDING, negative_loss
 
 LEAST_CURVATURE = 1e-6  # a share of that of the parabola with J's value and F's slope
@@ -17,7 +18,8 @@ LEAST_CURVATURE = 1e-6  # a share of that of the parabola with J's value and F's
 class Iterate:
     """A measure on a problem, which computes each quantity once. Treat it as immutable.
 
-    `objective` is J(u), `mass` is |u|, and `mass_bound` is the paper's M = J(u) / alpha.
+    `objective` is J(u), `mass` is |u|, and `mass_bound` is the paper's M = `scale` / alpha,
+    where `scale` is J(u) unless the loss bounds the mass itself.
     `prediction` is K u, and `residual` is -grad F(K u). The atoms are `points` and `weights`, or
     `measure`. Make one by `Iterate.zero(problem)`, or `Iterate.of(problem, measure)`, which checks
     its input. With `derivatives`, one kernel evaluation serves values and jets.
@@ -47,16 +49,22 @@ class Iterate:
         if problem.is_least_squares:  # two passes over the data, in place of four
             self.residual: Array = problem.data - prediction
             misfit = 0.5 * float(self.residual.dot(self.residual))
+        elif problem.needs_start and value_of(problem.loss, prediction, problem.data) == np.inf:
+            self.residual, misfit = np.zeros(len(prediction)), np.inf
         else:
             self.residual = -problem.loss.gradient(prediction, problem.data)
             misfit = problem.loss.value(prediction, problem.data)
-        if misfit < 0 and misfit < -ROUNDING * problem.zero_objective:
+        self.objective = self.scale = misfit + problem.alpha * self.mass
+        if problem.mass_limit:
+            self.scale = problem.alpha * max(problem.mass_limit, self.mass)
+        elif misfit < 0 and misfit < -ROUNDING * problem.scale:
             raise negative_loss(misfit)
-        self.objective = misfit + problem.alpha * self.mass
-        self.mass_bound = self.objective / problem.alpha
+        self.mass_bound = self.scale / problem.alpha
 
     @classmethod
     def zero(cls, problem: Problem) -> "Iterate":
+        if problem.needs_start:
+            raise Unsupported("it begins at the zero measure, where this loss is infinite")
         points = np.empty((0, problem.domain.dimension))
         return cls(problem, points, np.empty(0), prediction=np.zeros(problem.kernel.size))
 
@@ -119,6 +127,8 @@ class Iterate:
     def rise_to(self, other: "Iterate") -> float:
         """J(other) - J(self), free of the rounding error of the loss's own value."""
         problem, change = self.problem, other.prediction - self.prediction
+        if other.objective == np.inf:
+            return np.inf
         linear = problem.alpha * (other.mass - self.mass) - float(self.residual.dot(change))
         return linear + problem.loss.bregman(self.prediction, change, problem.data)
 
@@ -131,19 +141,19 @@ class Iterate:
         if np.count_nonzero(self.weights) == len(self):
             return self
         kept = self.weights != 0
-        return self._rewritten(self.points[kept], self.weights[kept])
+        return self.rewritten(self.points[kept], self.weights[kept])
 
     def with_candidates(self, points: Array) -> "Iterate":
         """The same measure with further atoms of weight zero."""
         weights = np.concatenate([self.weights, np.zeros(len(points))])
-        return self._rewritten(np.concatenate([self.points, points]), weights)
+        return self.rewritten(np.concatenate([self.points, points]), weights)
 
-    def _rewritten(self, points: Array, weights: Array) -> "Iterate":
+    def rewritten(self, points: Array, weights: Array) -> "Iterate":
         """The same measure as other atoms, which costs no pass over the data."""
         twin = object.__new__(Iterate)
         twin.problem, twin.points, twin.weights = self.problem, points, weights
         twin.prediction, twin.residual, twin.mass = self.prediction, self.residual, self.mass
-        twin.objective, twin.mass_bound = self.objective, self.mass_bound
+        twin.objective, twin.scale, twin.mass_bound = self.objective, self.scale, self.mass_bound
         twin._columns, twin._rounding = None, self._rounding
         return twin
 
@@ -153,7 +163,7 @@ def curvature_near(u: Iterate, prediction: Array) -> Curvature:
     curvature = u.problem.loss.hessian(prediction, u.problem.data)
     if u.problem.loss.quadratic:
         return curvature
-    least: Array = LEAST_CURVATURE * u.residual**2 / (u.objective + TINY)
+    least: Array = LEAST_CURVATURE * u.residual**2 / (u.scale + TINY)
     if np.ndim(curvature) < 2:
         return np.maximum(curvature, least, out=least)
     raised: Array = curvature + np.diag(np.maximum(least - np.diagonal(curvature), 0.0))

@@ -1,5 +1,6 @@
 """What the built-in methods share."""
 
+import math
 from dataclasses import dataclass, field
 
 from algorithms.parts.iterate import Iterate
@@ -17,8 +18,10 @@ class Method:
             raise InputError(f"start must be a Measure, not {self.start!r}")
 
     def first(self, problem: Problem) -> Iterate:
-        """The iterate to begin with: `start`, or else the zero measure."""
-        if not self.start:
+        """The iterate to begin with: `start`, or else the problem's, or else the zero measure."""
+        if not (start := self.start or problem.start):
             return Iterate.zero(problem)
-        u = Iterate.of(problem, self.start).without_zeros()
+        u = Iterate.of(problem, start).without_zeros()
+        if u.objective == math.inf:
+            raise InputError("the loss is infinite at the start")
         return Iterate(problem, problem.domain.project(u.points), u.weights)

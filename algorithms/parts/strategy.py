@@ -1,6 +1,7 @@
 """Which steps suit a problem, by what it declares and how many atoms it has."""
 
 from algorithms.parts.iterate import Iterate
+from algorithms.protocol import Unsupported
 from problems import Problem
 from problems.domain import MAX_GRID_DIMENSION
 
@@ -14,6 +15,25 @@ FEW_PEAKS = 0.02  # for each atom; on an image, fewer are not worth a round of t
 
 def has_grid(problem: Problem) -> bool:
     return problem.domain.dimension <= MAX_GRID_DIMENSION
+
+
+def is_on_nodes(problem: Problem) -> bool:
+    return (problem.kernel.norms or problem.kernel).nodes is not None
+
+
+def can_slide(u: Iterate) -> bool:
+    return len(u) > 0 and not is_on_nodes(u.problem)
+
+
+def require_scalars(problem: Problem, method: str) -> None:
+    if problem.kernel.norms:
+        raise Unsupported(f"{method} is written for scalar weights, and these are vectors")
+
+
+def require_box(problem: Problem, method: str) -> None:
+    require_scalars(problem, method)
+    if is_on_nodes(problem):
+        raise Unsupported(f"{method} needs atoms that can lie anywhere, and these lie on nodes")
 
 
 def is_crowded(u: Iterate) -> bool:
@@ -37,7 +57,8 @@ def follows_background(u: Iterate) -> bool:
 def steps_jointly(u: Iterate, inserting: bool) -> bool:
     """In many dimensions, where the unknowns outnumber the data."""
     unknowns, least = u.points.size + len(u), LARGE_TO_INSERT if inserting else LARGE_TO_SLIDE
-    return not has_grid(u.problem) and unknowns >= least and u.problem.is_least_squares
+    is_plain = u.problem.is_least_squares and not (u.problem.kernel.norms or is_on_nodes(u.problem))
+    return not has_grid(u.problem) and unknowns >= least and is_plain
 
 
 def fewest_peaks(u: Iterate) -> float:

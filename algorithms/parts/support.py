@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
-from problems import Problem
+from problems import Domain, Problem
 from problems.arrays import Array, Indices, Mask
 from problems.certification.ascent import Peaks, highest_apart
 from problems.neighbours import DENSE_PAIRS, close_pairs, follow, nearest
@@ -44,19 +45,24 @@ def local_merge(u: Iterate, radius: float, unit: Array) -> Iterate:
     return lumped(u, close_pairs(u.problem.domain, u.points, 2 * radius, unit))
 
 
+def _if_finite(u: Iterate, points: Array, weights: Array) -> Iterate:
+    merged = Iterate(u.problem, points, weights, derivatives=True)
+    return merged if merged.objective < np.inf else u
+
+
 def lumped(u: Iterate, pairs: Indices) -> Iterate:
     weights = np.bincount(follow(pairs, u.problem.height(u.dual)), u.weights, len(u)).astype(float)
     kept = weights != 0
-    if np.count_nonzero(kept) == len(u):
+    if np.count_nonzero(kept) == len(u) or not strategy.can_slide(u):
         return u
-    return Iterate(u.problem, u.points[kept], weights[kept], derivatives=True)
+    return _if_finite(u, u.points[kept], weights[kept])
 
 
 @phase("sliding")
 def merge(u: Iterate, radius: float) -> Iterate:
     """Replace atoms of one sign within `radius` length scales by one at their centre of mass.
 
-    If none are so close, it returns u itself.
+    If none are so close, or atoms lie on nodes, it returns u itself.
     """
     domain, scale = u.problem.domain, u.problem.kernel.length_scale
     return merge_pairs(u, close_pairs(domain, u.points, radius, scale))
@@ -74,14 +80,27 @@ def merge_new(u: Iterate, radius: float, old: Iterate) -> Iterate:
 
 
 def merge_pairs(u: Iterate, pairs: Indices) -> Iterate:
-    problem, domain = u.problem, u.problem.domain
-    if len(pairs):
-        pairs = pairs[(u.weights[pairs[:, 0]] > 0) == (u.weights[pairs[:, 1]] > 0)]
-    if not len(pairs):
+    if not (len(pairs) and strategy.can_slide(u)):
         return u
-    leader = follow(pairs, np.abs(u.weights))
-    weights, moments = np.bincount(leader, u.weights, len(u)), np.zeros(u.points.shape)
-    np.add.at(moments, leader, u.weights[:, None] * domain.displacement(u.points[leader], u.points))
-    kept = weights != 0
-    points = domain.project(u.points[kept] + moments[kept] / weights[kept, None])
-    return Iterate(problem, points, weights[kept].astype(float), derivatives=True)
+    points, weights = pooled(u.problem.domain, u.points, u.weights, pairs)
+    return u if points is u.points else _if_finite(u, points, weights)
+
+
+def pooled(domain: Domain, points: Array, weights: Array, pairs: Indices) -> tuple[Array, Array]:
+    """Paired atoms whose weights point the same way, as one at their centre of mass."""
+    if not len(pairs := pairs[are_aligned(*weights[pairs.T])]):
+        return points, weights
+    sizes = np.abs(weights) if weights.ndim == 1 else np.linalg.norm(weights, axis=1)
+    leader, totals, moments = follow(pairs, sizes), np.zeros_like(weights), np.zeros(points.shape)
+    np.add.at(totals, leader, weights)
+    np.add.at(moments, leader, sizes[:, None] * domain.displacement(points[leader], points))
+    kept = (masses := np.bincount(leader, sizes, len(sizes))) != 0
+    return domain.project(points[kept] + moments[kept] / masses[kept, None]), totals[kept]
+
+
+def are_aligned(first: Array, second: Array) -> Mask:
+    """Whether weights have the same sign, or as vectors an acute angle."""
+    aligned: Mask = (
+        (first > 0) == (second > 0) if first.ndim == 1 else np.vecdot(first, second).real > 0
+    )
+    return aligned

@@ -107,6 +107,7 @@ class AdaptiveGrid:
     why_no_start = "its atoms lie on the vertices of its own partition"
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        strategy.require_box(problem, "refinement")
         if not strategy.has_grid(problem):
             raise Unsupported(f"no partition covers {problem.domain.dimension} dimensions")
         if problem.kernel.kinked:

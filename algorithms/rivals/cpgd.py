@@ -40,7 +40,8 @@ class CPGD(Method):
         require_positive(particles=self.particles, mobility=self.mobility, updates=self.updates)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        if not problem.zero_objective:
+        strategy.require_box(problem, "particle descent")
+        if not problem.scale:
             yield Step(Iterate.zero(problem).measure, gap=0.0)
             return
         (u, rate), check, is_stuck = self._spread(problem), PeriodicCheck(tol), False
@@ -71,11 +72,12 @@ class CPGD(Method):
             points = mesh(domain.axes(np.ceil(counts * (total / counts.prod()) ** (1 / dimension))))
         size, _ = kernel_bounds(problem.kernel, points[:: 1 + len(points) // 24])
         mass = 0.1 * float(np.linalg.norm(problem.data)) / (size or 1.0)
+        mass = problem.first.mass if problem.needs_start else mass
         weights: Array = np.full(len(points), mass / len(points))
         if not problem.nonnegative:
             points, weights = np.concatenate([points, points]), np.concatenate([weights, -weights])
         if len(start := self.first(problem)):  # the others stay in, as no particle is ever added
-            weights = np.append(start.weights, WARM_SHARE * weights)
+            weights = np.append(start.weights, (WARM_SHARE if self.start else 1) * weights)
             points = np.concatenate([start.points, points])
         u = Iterate(problem, points, weights, derivatives=True)
         return u, 1 / (np.abs(u.dual).max() + problem.alpha)

@@ -65,4 +65,5 @@ def _death(u: Iterate) -> Iterate:
     if len(u) < 2 or scores.max() <= DEATH_SCORE:
         return u
     kept = np.arange(len(u)) != scores.argmax()
-    return Iterate(u.problem, u.points[kept], u.weights[kept], derivatives=True)
+    rest = Iterate(u.problem, u.points[kept], u.weights[kept], derivatives=True)
+    return rest if rest.objective < np.inf else u

@@ -33,6 +33,8 @@ class _GridOperator:
         self._columns = self._kernel.columns(self.nodes[:0])
 
     def apply(self, weights: Array) -> Array:
+        if self._kernel.nodes is not None:  # each column could cost as much as the whole product
+            return self._kernel.apply(self.nodes, weights)
         used = weights != 0
         if np.count_nonzero(used & ~self._held):
             self._hold(self._held | used)
@@ -59,6 +61,7 @@ class GridFISTA:
         require_positive(nodes=self.nodes, updates=self.updates)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        Iterate.zero(problem)  # or else it is unsupported
         grid, check = _GridOperator(problem, self.nodes), PeriodicCheck(tol)
         weights: Array = np.zeros(len(grid.nodes))
         prediction: Array = np.zeros(problem.kernel.size)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.iterate import Iterate, Move
 from algorithms.parts.method import Method
@@ -40,7 +41,7 @@ class NLGCGAdaptive(Method):
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         oracle, u = Oracle(problem, tol), self.first(problem)
-        curvature, threshold, reach, idle = 1.0, problem.zero_objective / 2, 0.0, 0
+        curvature, threshold, reach, idle = 1.0, problem.scale / 2, 0.0, 0
         while idle < PATIENCE:  # or else tol is under the rounding error
             peaks, gap = _search(oracle, u, max(threshold, tol))
             yield oracle.step(u, gap, threshold=threshold)
@@ -71,7 +72,7 @@ def _search(oracle: Oracle, u: Iterate, threshold: float) -> tuple[Peaks, float 
     """The scan's peaks if they promise enough, and else the maxima with the gap."""
     problem, rough = u.problem, oracle.scan(u)
     dual = problem.kernel.adjoint(u.residual, rough.points)
-    if u.gap(float(problem.height(dual).max())) > threshold:
+    if u.gap(float(problem.height(dual).max(initial=0.0))) > threshold and len(dual):
         oracle.lazy_calls += 1
         return Peaks(rough.points, dual), None
     call = oracle.maxima(u, scanned=rough)
@@ -122,6 +123,8 @@ def _drop(u: Iterate) -> Iterate:
 @phase("sliding")
 def _merge(u: Iterate, cap: float) -> tuple[Iterate, float]:
     """Each atom absorbs the lower ones in its reach. The largest radius comes with the result."""
+    if not strategy.can_slide(u):
+        return u, 0.0
     problem, scale = u.problem, u.problem.kernel.length_scale
     jets = u.jets * np.sign(u.weights)[:, None] * jet_scaling(scale) / problem.alpha
     _, gradients, hessians = split_jets(jets, len(scale))

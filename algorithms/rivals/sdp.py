@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
+from algorithms.parts import strategy
 from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.fourier_form import ComplexArray, FourierForm
 from algorithms.parts.iterate import Iterate
@@ -36,6 +37,7 @@ class SDP:
         require_positive(rho=self.rho, updates=self.updates)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
+        strategy.require_box(problem, "the semidefinite program")
         form, oracle, u = FourierForm(problem), Oracle(problem, tol), Iterate.zero(problem)
         zero, admm = u, _ADMM(form, problem.alpha, self.rho)
         while True:

@@ -18,6 +18,7 @@ from algorithms.protocol import Algorithm, Step, Unsupported
 from algorithms.running.counting import CountingKernel
 from problems import Certificate, InputError, Measure, Problem, certify
 from problems.checks import require_positive
+from problems.kernels.vectors.lifted import Lifted
 
 MAX_ITERATIONS = 2000
 SLACK_FACTOR = 2  # covers the certificate's own slack
@@ -118,12 +119,20 @@ class Run:
         require_positive(tol=tol, max_iterations=max_iterations, timeout=timeout)
         self.problem, self.algorithm, self.tol = problem, algorithm, tol
         self._max_iterations, self._timeout = max_iterations, timeout or math.inf
-        self.measure = Measure.zero(problem.domain.dimension)
+        self.measure = problem.first
         self.ending: Ending = "stalled"
         self.message = ""
         self.seconds = self.cpu_seconds = 0.0
         if problem.is_least_squares and (patches := problem.kernel.local_support):
             compiled_sweeps(patches.kind)  # off the clock
+
+    def _for_the_method(self) -> tuple[Problem, CountingKernel]:
+        """Vector weights come in their scalar form, unless the method asks for them."""
+        problem, vectors = self.problem, self.problem.vectors
+        counter = CountingKernel((vectors.flat if vectors else problem.kernel).for_one_run())
+        counted = problem.with_parts(kernel=vectors.over(counter) if vectors else counter)
+        is_native = getattr(self.algorithm, "takes_vector_weights", False)
+        return counted if is_native else counted.scalar_form(), counter
 
     def prepare(self) -> float | None:
         """Call the algorithm's `prepare`, if it has one, and return the seconds that it took.
@@ -133,7 +142,7 @@ class Run:
         prepare = getattr(self.algorithm, "prepare", None)
         if not callable(prepare) or not _takes_one_argument(prepare):
             return None
-        decoy = self.problem.with_parts(kernel=CountingKernel(self.problem.kernel))
+        decoy, _ = self._for_the_method()
         data = np.random.default_rng(0).choice(decoy.data, len(decoy.data))
         data.flags.writeable = False
         vars(decoy).update(data=data, truth=None)
@@ -143,19 +152,23 @@ class Run:
         return perf_counter() - start
 
     def __iter__(self) -> Iterator[Progress]:
-        kernel = CountingKernel(self.problem.kernel)
+        problem, kernel = self._for_the_method()
         phases = dict.fromkeys(PHASES, 0.0)
         deadline = perf_counter() + self._timeout
-        for iteration, step in enumerate(self._timed_steps(kernel, phases), start=1):
+        for iteration, step in enumerate(self._timed_steps(problem, phases), start=1):
             if not isinstance(step, Step):
                 raise InputError(f"an algorithm must yield Step objects, not {type(step).__name__}")
-            self.problem.validate(step.measure)
-            objective = self.problem.objective(step.measure)
+            measure = step.measure
+            if isinstance(problem.kernel, Lifted):
+                problem.validate(measure)
+                measure = problem.kernel.lower(measure)
+            self.problem.validate(measure)
+            objective = self.problem.objective(measure)
             gap = None if step.gap is None else float(step.gap)
             if not math.isfinite(objective) or (gap is not None and math.isnan(gap)):
                 raise InputError(f"step {iteration} has the objective {objective} and gap {gap}")
-            points = step.measure.points.reshape(-1, self.problem.domain.dimension)
-            self.measure = Measure(points, step.measure.weights)
+            points = measure.points.reshape(-1, self.problem.domain.dimension)
+            self.measure = Measure(points, measure.weights)
             own = {f"{name}_seconds": phases[name] for name in phases if name not in PHASES}
             yield Progress(
                 iteration,
@@ -163,7 +176,7 @@ class Run:
                 self.cpu_seconds,
                 objective,
                 gap,
-                int((step.measure.weights != 0).sum()),
+                int(np.count_nonzero(measure.sizes)),
                 int(step.lazy_calls),
                 int(step.exact_calls),
                 kernel.evaluations,
@@ -184,8 +197,8 @@ class Run:
                 continue
             return
 
-    def _timed_steps(self, kernel: CountingKernel, phases: dict[str, float]) -> Iterator[object]:
-        problem, steps = self.problem.with_parts(kernel=kernel), None
+    def _timed_steps(self, problem: Problem, phases: dict[str, float]) -> Iterator[object]:
+        steps = None
         while True:
             token = SECONDS.set(phases)
             cpu_start, start = process_time(), perf_counter()

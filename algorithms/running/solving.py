@@ -26,6 +26,7 @@ from algorithms.running.driver import MAX_ITERATIONS, Result, Run, tolerance_not
 from problems import InputError, Measure, Problem
 from problems.catalogue import Catalogue
 from problems.certification.certificate import rounding_floor
+from problems.kernels.vectors.lifted import Lifted
 from problems.specification import parse
 
 CATALOGUE = Catalogue(
@@ -78,12 +79,15 @@ def solve(
         if not isinstance(method, Method):
             reason = getattr(method, "why_no_start", "it does not derive from algorithms.Method")
             raise InputError(f"{type(method).__name__} takes no warm start: {reason}")
+        if problem.vectors and not getattr(method, "takes_vector_weights", False):
+            problem.validate(start)
+            start = Lifted(problem.vectors).lift(start)
         method = replace(method, start=start)
     run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
     run.prepare()
     trace = tuple(run)
     rounding = rounding_floor(problem, run.measure, run.tol)
-    objective = trace[-1].objective if trace else problem.zero_objective
+    objective = trace[-1].objective if trace else problem.scale
     message = run.message or tolerance_note(run.tol, rounding, objective)
     return Result(problem, run.measure, run.tol, run.seconds, trace, run.ending, message)
 
@@ -107,8 +111,9 @@ def resume_until_certified(result: Result, timeout: float | None = None) -> Resu
     for _ in range(MAX_RESUMPTIONS):
         if result.status == "solved" or result.certificate.peak <= problem.alpha:
             break
+        weights = result.measure.weights
         points = np.vstack([result.measure.points, result.certificate.point])
-        start = Measure(points, np.append(result.measure.weights, 0.0))
+        start = Measure(points, np.insert(weights, len(weights), 0, axis=0))
         resumed = solve(problem, tol=result.tol, start=start, timeout=timeout)
         if resumed.gap >= result.gap and resumed.objective >= result.objective:
             break

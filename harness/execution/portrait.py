@@ -16,11 +16,10 @@ def _rounded(values: Array, digits: int = 5) -> list[float]:
 
 
 def atoms(measure: Measure) -> Atoms:
-    heaviest = np.argsort(-np.abs(measure.weights))[:MAX_ATOMS]
-    return Atoms(
-        points=measure.points[heaviest].tolist(),
-        weights=measure.weights[heaviest].tolist(),
-    )
+    """Vector weights are shown by their norms."""
+    heaviest = np.argsort(-measure.sizes)[:MAX_ATOMS]
+    weights = measure.weights if measure.weights.ndim == 1 else measure.sizes
+    return Atoms(points=measure.points[heaviest].tolist(), weights=weights[heaviest].tolist())
 
 
 def dual_picture(problem: Problem, measure: Measure) -> DualPicture | None:
@@ -33,11 +32,12 @@ def dual_picture(problem: Problem, measure: Measure) -> DualPicture | None:
     axes = [
         np.linspace(low, high, int(n)) for low, high, n in zip(domain.lower, domain.upper, counts)
     ]
+    dual = problem.scalar_form().over_places().kernel.adjoint(problem.residual(measure), mesh(axes))
     return DualPicture(
         lower=domain.lower.tolist(),
         upper=domain.upper.tolist(),
         shape=[len(axis) for axis in axes],
-        height=_rounded(problem.height(problem.dual(measure, mesh(axes))) / problem.alpha, 4),
+        height=_rounded(problem.height(dual) / problem.alpha, 4),
         nonnegative=bool(problem.nonnegative),
         atoms=atoms(measure),
     )
@@ -67,13 +67,16 @@ def portrait(problem: Problem, optimum: Measure) -> Portrait:
 def definition(problem: Problem) -> str:
     """A digest of what the problem is, whatever code builds it; rounding does not change it."""
     generator, domain = np.random.default_rng(0), problem.domain
-    probe = Measure(
-        domain.lower + domain.width * generator.random((5, domain.dimension)), np.ones(5)
-    )
+    points = domain.lower + domain.width * generator.random((5, domain.dimension))
+    probe = Measure(points, np.ones((5, problem.vectors.components) if problem.vectors else 5))
+    if start := problem.start:
+        probe = Measure(
+            np.vstack([points, start.points]), np.concatenate([probe.weights, start.weights])
+        )
     weights = 1 + generator.random(problem.kernel.size)
     numbers = [
         problem.alpha,
-        problem.zero_objective,
+        problem.scale,
         problem.objective(probe),
         weights @ np.abs(problem.data),
         weights @ np.abs(problem.predict(probe)),

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from algorithms.parts.iterate import Iterate
-from algorithms.parts.support import merge
+from algorithms.parts.support import are_aligned, pooled
 from problems import Measure, Problem
-from problems.neighbours import nearest
+from problems.neighbours import close_pairs, nearest
 
 CLUSTER_RADIUS, MATCH_RADIUS = 0.25, 0.5  # in length scales
 NEGLIGIBLE = 0.01  # of the largest true weight
@@ -28,14 +27,17 @@ def recovery(problem: Problem, measure: Measure) -> Recovery:
     truth, domain = problem.truth, problem.domain
     if truth is None:
         return Recovery()
-    u = merge(Iterate(problem, measure.points, measure.weights), CLUSTER_RADIUS)
-    heavy = np.abs(u.weights) > NEGLIGIBLE * np.abs(truth.weights).max(initial=0.0)
+    pairs = close_pairs(domain, measure.points, CLUSTER_RADIUS, problem.kernel.length_scale)
+    u = Measure(*pooled(domain, measure.points, measure.weights, pairs))
+    heavy = u.sizes > NEGLIGIBLE * truth.sizes.max(initial=0.0)
     points, weights = u.points[heavy], u.weights[heavy]
     if not (len(weights) and len(truth)):
         return Recovery(jaccard=float(len(weights) == len(truth)))
 
     distances, targets = nearest(domain, points, truth.points, problem.kernel.length_scale)
-    close = np.flatnonzero((distances <= MATCH_RADIUS) & (weights * truth.weights[targets] > 0))
+    close = np.flatnonzero(
+        (distances <= MATCH_RADIUS) & are_aligned(weights, truth.weights[targets])
+    )
     close = close[np.argsort(distances[close])]
     matched, first = np.unique(targets[close], return_index=True)
     if not len(matched):

@@ -93,7 +93,7 @@ def find_reference(trial: Trial, journal: Journal) -> tuple[Reference, Portrait 
         gap=result.gap,
         certificate=result.certificate.kind,
         atoms=len(result.measure),
-        zero_objective=problem.zero_objective,
+        zero_objective=problem.scale,
         alpha=problem.alpha,
         dimension=problem.domain.dimension,
         observations=problem.kernel.size,
@@ -173,7 +173,7 @@ def judge(
     """In a process that the algorithm never ran in, so nothing that it did can sway this."""
     trial, measure, intermediate = case
     problem: Problem = trial.problem.build(trial.mirror)
-    measure = Measure.zero(problem.domain.dimension) if measure is None else measure
+    measure = problem.first if measure is None else measure
     tol, start = trial.limits.tol or problem.tolerance, time.perf_counter()
     certificate = problems.certify(problem, measure, tol)
     seconds, snapshot = time.perf_counter() - start, None

@@ -6,10 +6,11 @@ import numpy as np
 
 import algorithms
 import problems
-from problems import InputError, Problem
+from problems import InputError, Kernel, Problem
 from problems.arrays import Array, mesh, split_jets
 from problems.domain import MAX_GRID_DIMENSION
 from problems.kernels.columns import DenseColumns
+from problems.neighbours import nearest
 
 PROOF_SECONDS = 15
 
@@ -24,32 +25,43 @@ def require_close(
         raise InputError(f"{what} is off by {error:.2g}, at a size of {size:.2g}")
 
 
+def kernel_of(problem: Problem) -> Kernel:
+    """Under vector weights, the one of the flattened values, from which all else follows."""
+    return problem.vectors.flat if problem.vectors else problem.kernel
+
+
 def probes(problem: Problem) -> tuple[Array, Array]:
-    """Points well inside the domain, and a vector of observations."""
-    generator, domain = np.random.default_rng(0), problem.domain
+    """Points well inside the domain, or else nodes, and a vector for `kernel_of` the problem."""
+    generator, domain, kernel = np.random.default_rng(0), problem.domain, kernel_of(problem)
     points = domain.lower + domain.width * generator.uniform(0.05, 0.95, (7, domain.dimension))
-    return points, generator.standard_normal(problem.kernel.size)
+    if kernel.nodes is not None:
+        points = generator.choice(kernel.nodes, len(points))
+    return points, generator.standard_normal(kernel.size)
 
 
 def check_shapes(problem: Problem) -> None:
-    points, _ = probes(problem)
-    values = problem.kernel.values(points)
-    singly = np.array([problem.kernel.values(point[None])[0] for point in points])
-    require_close("values, against one point at a time,", values, singly, 1e-12)
+    kernel, (points, _) = kernel_of(problem), probes(problem)
+    singly = np.array([kernel.values(point[None])[0] for point in points])
+    require_close("values, against one point at a time,", kernel.values(points), singly, 1e-12)
+    if kernel.nodes is not None:
+        return
     corners = np.array([problem.domain.lower, problem.domain.upper])
-    if not np.isfinite(problem.kernel.jets(corners)).all():
+    if not np.isfinite(kernel.jets(corners)).all():
         raise InputError("the kernel or its derivatives are not finite at a corner of the domain")
     for axis in np.flatnonzero(problem.domain.periodic):
         ends = np.tile(points[0], (2, 1))
         ends[:, axis] = corners[:, axis]
-        first, last = problem.kernel.values(ends)
+        first, last = kernel.values(ends)
         require_close(f"the kernel across periodic axis {axis + 1}", first, last, 1e-9)
     if problem.truth is not None:
         problem.validate(problem.truth)
 
 
-def check_derivatives(problem: Problem) -> None:
-    kernel, dimension, (points, _) = problem.kernel, problem.domain.dimension, probes(problem)
+def check_derivatives(problem: Problem) -> str | None:
+    kernel, (points, _) = kernel_of(problem), probes(problem)
+    dimension = points.shape[1]
+    if kernel.nodes is not None:
+        return "not needed on nodes"
     jets, values = kernel.jets(points), kernel.values(points)
     if jets.shape != (shape := (len(points), 1 + dimension + dimension**2, kernel.size)):
         raise InputError(f"jets has shape {jets.shape}, expected {shape}")
@@ -63,14 +75,22 @@ def check_derivatives(problem: Problem) -> None:
         require_close(
             f"Hessian row {axis + 1}", row, slopes[:, 1 : 1 + dimension], 1e-3, size / length
         )
+    return None
+
+
+def dense_arrays(kernel: Kernel, points: Array) -> dict[bool, Array]:
+    """Without derivatives, and with them if there are any."""
+    values = {False: kernel.values(points)}
+    return values if kernel.nodes is not None else values | {True: kernel.jets(points)}
 
 
 def check_operations(problem: Problem) -> None:
     """Fast operations must agree with the dense ones that follow from the jets."""
-    kernel, dimension, (points, vector) = problem.kernel, problem.domain.dimension, probes(problem)
-    jets, weights = kernel.jets(points), np.linspace(-1, 2, len(points))
-    require_close("apply", kernel.apply(points, weights), weights @ jets[:, 0], 1e-9)
-    for derivatives, array in ((False, jets[:, 0]), (True, jets)):
+    kernel, (points, vector) = kernel_of(problem), probes(problem)
+    dimension = points.shape[1]
+    arrays, weights = dense_arrays(kernel, points), np.linspace(-1, 2, len(points))
+    require_close("apply", kernel.apply(points, weights), weights @ arrays[False], 1e-9)
+    for derivatives, array in arrays.items():
         dense, columns = DenseColumns(array, dimension), kernel.columns(points, derivatives)
         expected = dense.adjoint(vector)
         require_close("adjoint", kernel.adjoint(vector, points, derivatives), expected, 1e-7)
@@ -79,7 +99,12 @@ def check_operations(problem: Problem) -> None:
         for curvature in (2.0, 1 + vector**2):
             gram = columns.gram(curvature).dense()
             require_close("columns.gram", gram, dense.gram(curvature).dense(), 1e-7)
-    expected, prover = jets @ vector, kernel.own_prover()
+    if kernel.nodes is not None:
+        dual = kernel.exact_adjoint(vector, kernel.nodes)
+        found = dual[nearest(problem.domain, points, kernel.nodes, problem.domain.width)[1]]
+        return require_close("exact_adjoint", found, arrays[False] @ vector, 1e-7)
+    jets, prover = arrays[True], kernel.own_prover()
+    expected = jets @ vector
     require_close("exact_adjoint", kernel.exact_adjoint(vector, points, True), expected, 1e-7)
     require_close("own_prover().jets", prover.jets(vector, points), expected, 1e-4)
     owners, directions = np.array([0, 0, 3, 6]), np.cos(np.arange(4.0 * dimension)).reshape(4, -1)
@@ -97,11 +122,14 @@ def check_operations(problem: Problem) -> None:
 
 def check_bound(problem: Problem) -> str | None:
     """Hessians within a cell may differ by no more than the third-derivative bound allows."""
-    kernel, dimension, (points, vector) = problem.kernel, problem.domain.dimension, probes(problem)
+    kernel, (points, vector) = kernel_of(problem), probes(problem)
+    dimension = points.shape[1]
     generator, half = (
         np.random.default_rng(1),
         np.minimum(0.3 * kernel.length_scale, 0.04 * problem.domain.width),
     )
+    if kernel.nodes is not None:
+        return "not needed on nodes"
     if kernel.own_supremum(vector, not problem.nonnegative) is not None:
         return "not needed, as the kernel gives its own supremum"
     if dimension > MAX_GRID_DIMENSION:
@@ -128,24 +156,31 @@ def check_bound(problem: Problem) -> str | None:
 
 
 def check_loss(problem: Problem) -> None:
-    loss, data, (_, vector) = problem.loss, problem.data, probes(problem)
-    size = float(np.abs(data).max()) or 1.0
-    at, step = data + 0.3 * size * vector[::-1], 1e-6 * size * vector
+    loss, data = problem.loss, problem.data
+    vector, size = np.random.default_rng(0).standard_normal(len(data)), np.abs(data).max() or 1.0
+    at: Array = data + 0.3 * size * vector[::-1]
+    step: Array = 1e-6 * size * vector
     if data.min() >= 0:  # a loss for counts is not defined far under zero
         at = np.abs(at)
+    if problem.needs_start:  # stay where the loss is finite
+        at = problem.predict(start := problem.first)
+        step = 1e-6 * problem.kernel.apply(
+            start.points, start.weights * np.resize(vector, len(start))
+        )
     gradient, curvature = loss.gradient(at, data), loss.hessian(at, data)
     slope = (loss.value(at + step, data) - loss.value(at - step, data)) / 2
     typical = float(np.linalg.norm(gradient * step))
     require_close("the gradient", np.array(gradient @ step), np.array(slope), 1e-4, typical)
     turn = (loss.gradient(at + step, data) - loss.gradient(at - step, data)) / 2
     bent = np.dot(curvature, step) if np.ndim(curvature) == 2 else curvature * step
-    require_close("the Hessian", bent, turn, 1e-4, 1e-3 * loss.lipschitz * np.abs(step).max())
+    lipschitz = loss.lipschitz if np.isfinite(loss.lipschitz) else 0.0
+    require_close("the Hessian", bent, turn, 1e-4, 1e-3 * lipschitz * np.abs(step).max())
     if getattr(loss, "quadratic", False):
         here, there = np.asarray(curvature), np.asarray(loss.hessian(data, data))
         require_close("the Hessian of a `quadratic` loss, between two points,", here, there, 1e-6)
-    for centre in (at, data):
+    for centre in () if problem.needs_start else (at, data):
         turn = (loss.gradient(centre + step, data) - loss.gradient(centre - step, data)) / 2
-        if turn @ step < 0 or loss.value(centre, data) < 0:
+        if turn @ step < 0 or (loss.value(centre, data) < 0 and not problem.mass_limit):
             raise InputError("the loss must be convex and not negative")
         if np.linalg.norm(turn) > 1.001 * loss.lipschitz * np.linalg.norm(step):
             raise InputError(f"the gradient changes faster than lipschitz={loss.lipschitz} allows")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harness.experiments.problem_checks import probes, require_close
+from harness.experiments.problem_checks import dense_arrays, kernel_of, probes, require_close
 from problems import InputError, Problem
 from problems.arrays import Array
 from problems.certification.sampling import sample_supremum
@@ -23,7 +23,7 @@ def _chain(problem: Problem) -> Array:
 
 
 def check_local_support(problem: Problem) -> str | None:
-    kernel, points, (_, vector) = problem.kernel, _chain(problem), probes(problem)
+    kernel, points, (_, vector) = kernel_of(problem), _chain(problem), probes(problem)
     if (patches := kernel.local_support) is None:
         return None
     if problem.domain.dimension != 2 or np.prod(patches.shape) != kernel.size:
@@ -42,14 +42,15 @@ def check_local_support(problem: Problem) -> str | None:
 
 
 def check_gram(problem: Problem) -> str | None:
-    kernel, points, (_, vector) = problem.kernel, _chain(problem), probes(problem)
-    if all(type(kernel.columns(points, flag)) is DenseColumns for flag in (False, True)):
+    kernel, points, (_, vector) = kernel_of(problem), _chain(problem), probes(problem)
+    arrays = dense_arrays(kernel, points)
+    if all(type(kernel.columns(points, flag)) is DenseColumns for flag in arrays):
         return None
     curvatures: list[Curvature] = [2.0, 1 + vector**2]
     if kernel.size <= LARGEST_CURVATURE:
         curvatures.append(np.eye(kernel.size) + np.outer(vector, vector) / kernel.size)
-    generator, jets = np.random.default_rng(3), kernel.jets(points)
-    for derivatives, array in ((False, jets[:, 0]), (True, jets)):
+    generator = np.random.default_rng(3)
+    for derivatives, array in arrays.items():
         for curvature in curvatures:
             gram = kernel.columns(points, derivatives).gram(curvature)
             matrix = DenseColumns(array, points.shape[1]).gram(curvature).dense()
@@ -71,7 +72,7 @@ def check_gram(problem: Problem) -> str | None:
 
 
 def check_rough_slopes(problem: Problem) -> str | None:
-    kernel, (points, vector) = problem.kernel, probes(problem)
+    kernel, (points, vector) = kernel_of(problem), probes(problem)
     if (slopes := kernel.rough_slopes(vector)) is None:
         return None
     expected = kernel.adjoint(vector, points, True)[:, 1 : 1 + points.shape[1]]
@@ -81,6 +82,8 @@ def check_rough_slopes(problem: Problem) -> str | None:
 
 def check_supremum(problem: Problem) -> str | None:
     kernel, (points, noise) = problem.kernel, probes(problem)
+    if problem.vectors or kernel.nodes is not None:  # no certificate asks for it then
+        return None
     for vector in (noise, -noise, problem.data, *kernel.values(points[:3])):
         if (claim := kernel.own_supremum(vector, not problem.nonnegative)) is None:
             return None

@@ -98,12 +98,18 @@ class Results:
         """The last iterate of one run."""
         path = RunFiles(self.folder).path("solutions", run_id)
         try:
-            atoms = _read_table(path, ("x1", "weight")).to_numpy(dtype=float)
+            table = _read_table(path, ("x1", "weight"))
+            points, real, imaginary = (
+                table.filter(regex=rf"^{name}\d+$").to_numpy(dtype=float)
+                for name in ("x", "weight", "imaginary")
+            )
+            if not real.shape[1]:
+                return Measure(points, table["weight"])
+            return Measure(points, real + 1j * imaginary if imaginary.shape[1] else real)
         except InputError:
             raise
         except ValueError as fault:
             raise damaged(path, fault) from fault
-        return Measure(atoms[:, :-1], atoms[:, -1])
 
     def log(self, run_id: str) -> str:
         """What one run printed, with the traceback of its failure."""

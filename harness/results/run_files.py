@@ -85,8 +85,6 @@ class RunFiles:
         optimum = reference.objective if reference.certified else np.nan
         if solution is None:
             solution = Measure.zero(reference.dimension)
-        axes = [f"x{axis + 1}" for axis in range(solution.points.shape[1])]
-        atoms = np.column_stack([solution.points, solution.weights]).tolist()
         extras = list(dict.fromkeys(name for step in run.trace for name in step.extras))
         steps = (
             [*step[:4], step.objective - optimum, *step[4:-1], *map(step.extras.get, extras)]
@@ -94,7 +92,7 @@ class RunFiles:
         )
         files = {
             "traces": to_csv([*TRACE_COLUMNS, *extras], steps),
-            "solutions": to_csv([*axes, "weight"], atoms),
+            "solutions": _solution_csv(solution),
         }
         if run.snapshot:
             files["snapshots"] = to_json(run.snapshot)
@@ -113,6 +111,18 @@ class RunFiles:
     def forget_run(self, run_id: str) -> None:
         for part in _RUN_FILES:
             self.path(part, run_id).unlink(missing_ok=True)
+
+
+def _solution_csv(solution: Measure) -> str:
+    """A vector weight follows its norm, entry by entry."""
+    columns = {f"x{axis}": values for axis, values in enumerate(solution.points.T, 1)}
+    is_vector = solution.weights.ndim == 2
+    columns["weight"] = solution.sizes if is_vector else solution.weights
+    for entry, values in enumerate(solution.weights.T if is_vector else [], 1):
+        columns[f"weight{entry}"] = values.real
+        if np.iscomplexobj(values):
+            columns[f"imaginary{entry}"] = values.imag
+    return to_csv(list(columns), np.column_stack(list(columns.values())).tolist())
 
 
 def runs_csv(records: Iterable[StoredRun | None]) -> str:

@@ -15,6 +15,8 @@ from problems.certification.supremum import NoProof, Supremum, declared_supremum
 from problems.checks import InputError, not_finite, require_positive
 from problems.kernels.examining.roughness import noise_of
 from problems.kernels.tracing.numbers import Untraceable
+from problems.kernels.vectors.lifted import Lifted
+from problems.kernels.vectors.norms import Norms
 from problems.measure import Measure
 from problems.premises import least_prediction, require_sound_loss
 from problems.problem import Problem
@@ -44,11 +46,34 @@ class Certificate:
     note: str = ""
 
 
+def _linear_part(problem: Problem, residual: Array) -> tuple[Problem, Array]:
+    """What can be checked against the kernel's values: p, or a random mix of its components."""
+    if not isinstance(problem.kernel, Norms):
+        return problem, residual
+    rows = problem.kernel.vectors.pulled_back(residual)
+    mix = np.random.default_rng(0).uniform(0.5, 1, len(rows)) / math.sqrt(len(rows))
+    return problem.with_parts(kernel=problem.kernel.vectors.flat), mix @ rows
+
+
+def _in_scalar_form(problem: Problem, measure: Measure) -> tuple[Problem, Measure]:
+    if not problem.vectors:
+        return problem, measure
+    return problem.scalar_form(), Lifted(problem.vectors).lift(measure)
+
+
 def supremum(
     problem: Problem, residual: Array, support: Array, precision: float, floor: float = 0.0
 ) -> Supremum:
     """sup |p| by branch and bound, or by sampling where that cannot finish."""
+    problem = problem.over_places()
+    support = support[:, : problem.domain.dimension]
+    linear, vector = _linear_part(problem, residual)
     with np.errstate(all="ignore"):  # what is not finite is looked for, and named
+        if problem.kernel.nodes is not None:
+            found = bound_supremum(problem, residual, precision)
+            points = np.vstack([found.point, support[:2]])  # K and K* may be inexact solvers
+            errors = linear.kernel.values(points) @ vector - linear.kernel.adjoint(vector, points)
+            return replace(found, bound=found.bound + 2 * float(np.abs(errors).max()))
         try:
             if declared := declared_supremum(problem, residual):
                 checked = sample_supremum(
@@ -57,8 +82,8 @@ def supremum(
                 return upheld(problem, declared, checked, precision)
             found = bound_supremum(problem, residual, precision, floor)
             points = np.vstack([found.point, support, *found.seen])
-            noise = float(np.linalg.norm(noise_of(problem.kernel, points[:1]) * residual))
-            obstacle = found.obstacle or disagreement(problem, residual, points, precision, noise)
+            noise = float(np.linalg.norm(noise_of(linear.kernel, points[:1]) * vector))
+            obstacle = found.obstacle or disagreement(linear, vector, points, precision, noise)
         except NoProof as reason:
             return sample_supremum(problem, residual, support, precision, str(reason))
         except Untraceable as refusal:  # for this batch of points, though not for the first
@@ -97,6 +122,7 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
     require_positive(tol=tol)
     tol = tol or problem.tolerance
     problem.validate(measure)
+    problem, measure = _in_scalar_form(problem, measure)
     alpha, points = problem.alpha, measure.points.reshape(-1, problem.domain.dimension)
     with np.errstate(all="ignore"):
         gaps = _checked_gaps(problem, measure, points)
@@ -124,11 +150,14 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
 
 def rounding_floor(problem: Problem, measure: Measure, tol: float) -> float:
     """A certificate's `rounding`, without its search."""
+    problem, measure = _in_scalar_form(problem, measure)
     with np.errstate(all="ignore"):
         return Gaps(problem, measure, problem.predict(measure)).rounding_for(tol)
 
 
 def zero_threshold(problem: Problem) -> float:
     """The smallest alpha whose solution is zero: sup |p| at the zero measure."""
-    zero = Measure.zero(problem.domain.dimension)
+    if problem.needs_start:
+        return math.inf
+    problem, zero = _in_scalar_form(problem, Measure.zero(problem.domain.dimension))
     return max(supremum(problem, problem.residual(zero), zero.points, 0.0).bound, 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from problems.arrays import EPSILON, TINY, Array
 from problems.kernels.examining.roughness import noise_of
-from problems.loss import conjugate_of
+from problems.loss import conjugate_of, value_of
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -27,6 +27,8 @@ class Gaps:
         self._take(-loss.gradient(prediction, data))
         self._misfit = float(loss.value(prediction, data))
         self.mass_bound = max(self._misfit, 0.0) / problem.alpha + self._mass
+        if problem.mass_limit:
+            self.mass_bound = max(problem.mass_limit, self._mass)
         self._is_gradient = True
 
         self._dual_error, self._adjoint_error = self._rounding_of_dual()
@@ -78,8 +80,11 @@ class Gaps:
         columns = np.abs(problem.kernel.values(points[heaviest]))
         # Atoms that cancel leave more rounding than their sum shows.
         sizes = np.maximum(np.abs(self._prediction), np.abs(weights[heaviest]) @ columns)
-        nudged = problem.loss.gradient(self._prediction + 1e-6 * sizes, problem.data)
-        response = 1e6 * np.abs(nudged + self.residual)
+        share, signs = 1e-6, np.ones(len(sizes))
+        if problem.needs_start:  # such a loss may couple the entries, and soon end
+            share, signs = 1e-11, np.random.default_rng(0).choice([-1.0, 1.0], len(sizes))
+        nudged = problem.loss.gradient(self._prediction + share * signs * sizes, problem.data)
+        response = np.abs(nudged + self.residual) / share
         # The kernel's own values may be far noisier, as the sine of a large phase is.
         noisiest = heaviest[: max(count // NOISE_COST, 1)] if count < PROBED_ATOMS else heaviest
         noise = noise_of(problem.kernel, points[noisiest])
@@ -113,7 +118,7 @@ class Gaps:
             return max(self._misfit + conjugate - float(slope @ y), 0.0)
         # Any point z gives F*(v) >= <v, z> - F(z); the best lie near the residual's direction.
         moves = (step * shrink / loss.lipschitz * self.residual for step in 4.0 ** np.arange(-3, 8))
-        gains = (self._misfit - loss.value(y + move, data) + slope @ move for move in moves)
+        gains = (self._misfit - value_of(loss, y + move, data) + slope @ move for move in moves)
         return float(max((gain for gain in gains if 0 < gain < np.inf), default=0.0))
 
     def at_most(self, bound: float) -> float:

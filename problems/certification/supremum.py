@@ -46,6 +46,10 @@ class Supremum:
 
 
 def declared_supremum(problem: Problem, residual: Array) -> Supremum | None:
+    if (nodes := problem.kernel.nodes) is not None:
+        dual = problem.kernel.exact_adjoint(residual, nodes)
+        top = (heights := problem.height(dual)).argmax()
+        return Supremum(nodes[top], float(dual[top]), float(heights[top]), "", len(nodes))
     if (claim := problem.kernel.own_supremum(residual, not problem.nonnegative)) is None:
         return None
     return Supremum.at(problem, residual, np.asarray(claim[0], float).ravel(), claim[1], "", 0)

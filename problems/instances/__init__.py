@@ -3,12 +3,17 @@
 from problems.catalogue import Catalogue
 from problems.checks import InputError
 from problems.instances.deconvolution import deconvolution, robust
+from problems.instances.design import design
 from problems.instances.fourier import fourier
+from problems.instances.heat_fem import heat_fem
+from problems.instances.helmholtz import helmholtz
 from problems.instances.laplace import laplace
 from problems.instances.mixture import mixture
 from problems.instances.network import network
+from problems.instances.npmle import npmle
 from problems.instances.paper import heat, heat_random, signal
 from problems.instances.poisson import poisson
+from problems.instances.relu import relu
 from problems.instances.smlm import smlm
 from problems.instances.smlm3d import smlm3d
 from problems.instances.spectrum import spectrum
@@ -33,6 +38,11 @@ CATALOGUE = Catalogue(
         "mixture": mixture,
         "widths": widths,
         "spectrum": spectrum,
+        "heat-fem": heat_fem,
+        "design": design,
+        "npmle": npmle,
+        "helmholtz": helmholtz,
+        "relu": relu,
     },
 )
 

@@ -20,6 +20,7 @@ from problems.kernels.tracing.trace import Formula, Trace
 
 if TYPE_CHECKING:
     from problems.kernels.patches.patches import Patches
+    from problems.kernels.vectors.norms import Norms
 
 Scanner = Callable[[Array], Array]
 Slopes = Callable[[Array], Array]
@@ -38,6 +39,12 @@ class Kernel(ABC):
     """Whether the values, slopes or bends jump somewhere; it is found out unless it is set."""
     local_support: "Patches | None" = None
     """Set it if each atom reaches a small patch of an image. Atoms then descend by clusters."""
+    nodes: Array | None = None
+    """Set it to the only points (n, d) where atoms may lie. The search then tries them all."""
+    is_complex: bool = False
+    """Whether the values are real parts followed by imaginary parts; it is found out."""
+    norms: "Norms | None" = None
+    """In a problem's `scalar_form`, the norm of p as a function of the place alone."""
     _tracing: Trace | str = Prover.obstacle  # or why there is none
 
     @abstractmethod
@@ -158,6 +165,10 @@ class Kernel(ABC):
         """
         return None
 
+    def for_one_run(self) -> "Kernel":
+        """The kernel that a method gets. Write it to keep a cache, which must start empty."""
+        return self
+
     def on(self, domain: Domain) -> "Kernel":
         """A real copy that knows its domain, size and length scale, and is traced if need be."""
         kernel = copy.copy(self)
@@ -196,8 +207,11 @@ class FunctionKernel(Kernel):
 class Stacked(FunctionKernel):
     """A complex kernel as a real one: its real parts, and then its imaginary parts."""
 
+    is_complex = True
+
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel.formula_to_trace())
+        self.nodes = kernel.nodes
         if hasattr(kernel, "length_scale"):
             self.length_scale = kernel.length_scale
 

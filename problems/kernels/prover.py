@@ -36,6 +36,7 @@ class Prover:
     slab: int | None = None
     """First cells to take at a time, if a part of a grid costs only its share."""
     models: Callable[[Array, Array, Array], Models] | None = None  # traced, for kinks
+    of_squares: bool = False  # for vector weights, all these are of |p|^2
 
     @classmethod
     def of(cls, trace: Trace) -> "Prover":

@@ -17,6 +17,7 @@ class Wrapper(Kernel):
     def __init__(self, inner: Kernel) -> None:
         self._inner, self.size, self.length_scale = inner, inner.size, inner.length_scale
         self.kinked, self.local_support = inner.kinked, inner.local_support
+        self.nodes, self.is_complex = inner.nodes, inner.is_complex
         if hasattr(inner, "domain"):
             self.domain = inner.domain
 

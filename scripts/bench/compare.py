@@ -14,6 +14,7 @@ from harness.presentation.terminal import aligned
 from scripts.bench.asv_runs import LAUNCH, LOG, Key, Values, asv, commit_of, record_of, values_of
 
 COUNT_FACTOR, ERROR_FACTOR = 1.1, 2.0
+SPARE_ATOMS = 2  # rounding alone decides whether the lightest atoms of a cluster stay
 SUSPECT = 0.85  # of the logarithm of the factor; a first time over that is measured again
 REMEASUREMENTS = 4
 
@@ -42,6 +43,8 @@ def verdict(key: Key, before: float | None, after: float | None, factor: float) 
         return ""
     if math.isnan(after):  # the status speaks for the other counts
         return "skipped" if metric in ("status", "time", "memory") else ""
+    if metric == "support" and abs(after - before) <= SPARE_ATOMS:
+        return ""
     limits = {"status": 1.0, "error_on_budget": ERROR_FACTOR, "time": factor, "memory": factor}
     limit = limits.get(metric, COUNT_FACTOR)
     return "worse" if after > limit * before else "better" if before > limit * after else ""

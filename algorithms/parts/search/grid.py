@@ -6,16 +6,25 @@ from algorithms.parts import strategy
 from algorithms.protocol import Unsupported
 from problems import Problem
 from problems.arrays import Array, mesh
+from problems.kernels.base import Scanner
 
 
 class Grid:
-    """Even `nodes` (n, d), `counts` on each axis. Above three dimensions it is `Unsupported`."""
+    """Even `nodes` (n, d), `counts` on each axis; or the kernel's own nodes, if it has some.
+
+    Otherwise it is `Unsupported` above three dimensions, and so it is for vector weights.
+    """
 
     def __init__(self, problem: Problem, counts: ArrayLike) -> None:
-        if not strategy.has_grid(problem):
+        strategy.require_scalars(problem, "a grid")
+        if (nodes := problem.kernel.nodes) is not None:
+            self.nodes = nodes
+            self._scan: Scanner = lambda vector: problem.kernel.adjoint(vector, nodes)
+        elif strategy.has_grid(problem):
+            axes = problem.domain.axes(counts)
+            self.nodes, self._scan = mesh(axes), problem.kernel.scanner(axes)
+        else:
             raise Unsupported(f"no grid covers {problem.domain.dimension} dimensions")
-        axes = problem.domain.axes(counts)
-        self.nodes, self._scan = mesh(axes), problem.kernel.scanner(axes)
 
     def dual(self, residual: Array) -> Array:
         """K* residual (n,) at the nodes, by the kernel's fastest way."""

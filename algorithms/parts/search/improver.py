@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, Move
 from algorithms.parts.phases import phase
@@ -48,7 +49,7 @@ def improve_support(u: Iterate, constants: Hyperparameters) -> Peaks:
 @phase("search")
 def lsi_step(u: Iterate, constants: Hyperparameters) -> tuple[Move, Peaks | None]:
     """The step towards u's mass lumped onto the improved points, and those points."""
-    improved = improve_support(u, constants) if len(u) else None
+    improved = improve_support(u, constants) if strategy.can_slide(u) else None
     if improved is None or not len(improved.dual):
         return Move(u, u.points[:0], u.weights[:0], 0.0), None
     problem, c, mass_bound = u.problem, constants, u.mass_bound

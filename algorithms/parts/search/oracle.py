@@ -2,19 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, Move
 from algorithms.parts.phases import phase
-from algorithms.parts.search.searches import SAME_SUMMIT, SEARCHES, OnCloud, Screened, screened
+from algorithms.parts.search.directions import OverPlaces
+from algorithms.parts.search.nodes import OnNodes
+from algorithms.parts.search.searches import SAME_SUMMIT, SEARCHES, OnCloud, Screened
 from algorithms.parts.support import distinct
 from algorithms.protocol import Step
 from problems import Problem
 from problems.arrays import Array
 from problems.certification.ascent import Peaks
 from problems.checks import require_choice
+
+MAX_HALVINGS = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,14 +42,21 @@ class Call:
         return self.gap is not None and self.gap <= tol
 
 
+def _made(search: str, problem: Problem, tol: float) -> Any:
+    kind = OnNodes if strategy.is_on_nodes(problem) else SEARCHES[search]
+    return OverPlaces(kind, problem, tol) if problem.kernel.norms else kind(problem, tol)
+
+
 class Oracle:
     """The search for the maxima of |p| in one run, which counts `lazy_calls` and `exact_calls`."""
 
     @phase("search")
     def __init__(self, problem: Problem, tol: float, search: str = "screened") -> None:
         require_choice("search", search, SEARCHES)
-        self._problem, self._tol, self._search = problem, tol, SEARCHES[search](problem, tol)
-        self._screened = self._search if isinstance(self._search, Screened) else None
+        self._problem, self._tol, self._search = problem, tol, _made(search, problem, tol)
+        self._screened = (
+            self._search if search == "screened" or strategy.is_on_nodes(problem) else None
+        )
         self.lazy_calls = self.exact_calls = 0
 
     def exact(self, u: Iterate) -> Call:
@@ -90,7 +103,7 @@ class Oracle:
         heights = problem.height(peaks.dual)
         gap, self.exact_calls = u.gap(float(heights.max())), self.exact_calls + 1
         peaks = peaks.where(heights >= (problem.alpha if level is None else level))
-        peaks = distinct(problem, peaks, SAME_SUMMIT)
+        peaks = distinct(problem, peaks, 0.0 if strategy.is_on_nodes(problem) else SAME_SUMMIT)
         return Call(peaks.points, peaks.dual, problem.signs(peaks.dual), gap, gap)
 
     @phase("search")
@@ -101,8 +114,8 @@ class Oracle:
 
     def _screen(self) -> Screened:
         if self._screened is None:
-            self._screened = screened(self._problem, self._tol)
-        return self._screened
+            self._screened = _made("screened", self._problem, self._tol)
+        return cast(Screened, self._screened)
 
     def step(
         self,
@@ -136,4 +149,9 @@ def lgcg_step(
         decrease = call.gap
         threshold = call.gap / (2 * u.mass_bound) if call.gap > 0 else 0.0
     size = min(1.0, decrease / constants.curvature_bound(u.mass_bound)) if decrease > 0 else 0.0
-    return Move(u, call.points, u.mass_bound * call.signs, size), call, threshold
+    move = Move(u, call.points, u.mass_bound * call.signs, size)
+    for _ in range(MAX_HALVINGS if u.problem.needs_start else 0):  # no C holds everywhere
+        if move.rise() <= u.rounding - 0.5 * move.size * decrease:
+            break
+        move = move._replace(size=move.size / 2)
+    return move, call, threshold

@@ -54,7 +54,7 @@ def highest(problem: Problem, peaks: Peaks) -> Found:
     return Found(peaks.points[top], float(peaks.dual[top]), float(heights[top]))
 
 
-def _lazy_among(problem: Problem, known: Peaks | None, level: float) -> Found | None:
+def lazy_among(problem: Problem, known: Peaks | None, level: float) -> Found | None:
     """The highest of the known points, if it reaches the level."""
     if known is None or not len(known.dual):
         return None
@@ -81,18 +81,18 @@ class Screened(ABC):
     def __init__(self, problem: Problem, tol: float) -> None:
         self._problem, self._tol = problem, tol
         self._last = Peaks(np.empty((0, problem.domain.dimension)), np.empty(0))
-        self._next_look = 0.01 * problem.zero_objective
+        self._next_look = 0.01 * problem.scale
         self._scale = problem.kernel.length_scale  # on which p varies
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
         if level < np.inf:
             for known in (hints, Peaks(u.points, u.dual)):
-                if found := _lazy_among(problem, known, level):
+                if found := lazy_among(problem, known, level):
                     return found
             if len(points := self._last.points):
                 cached = Peaks(points, problem.kernel.adjoint(u.residual, points))
-                if found := _lazy_among(problem, cached, level):
+                if found := lazy_among(problem, cached, level):
                     return found
         return highest(problem, self.maxima(u, self.scan(u, share=0.9), level))
 
@@ -245,7 +245,7 @@ class Multistart:
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem = self._problem
-        if found := _lazy_among(problem, hints, level):
+        if found := lazy_among(problem, hints, level):
             return found
         points, best = np.concatenate([self._nodes, u.points]), Found(self._nodes[0], 0.0, -np.inf)
         for step in range(NEWTON_STEPS + 1):
@@ -272,7 +272,7 @@ class Certified:
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         problem, precision = self._problem, precision_for(u, self._tol)
-        if found := _lazy_among(problem, hints, level):
+        if found := lazy_among(problem, hints, level):
             return found
         try:
             with np.errstate(all="ignore"):

@@ -43,12 +43,12 @@ class _Room(NamedTuple):
 
 
 class Model:
-    """The quadratic model of J around u."""
+    """The quadratic model of J around u, with the first `held_axes` of each atom fixed."""
 
-    def __init__(self, u: Iterate) -> None:
+    def __init__(self, u: Iterate, held_axes: int = 0) -> None:
         problem, scale = u.problem, u.problem.kernel.length_scale
         self._u, self._signs = u, np.sign(u.weights)
-        self._linear = Linearisation.at(u)
+        self._linear = Linearisation.at(u, held_axes)
         self._bends = split_jets(u.jets, len(scale))[2] * -self._signs[:, None, None]
 
         # What |p| - alpha will be at the summit next to each atom, at the most.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from algorithms.parts import strategy
 from algorithms.parts.hyperparameters import Hyperparameters
 from algorithms.parts.iterate import Iterate, curvature_near
 from algorithms.parts.phases import phase
@@ -25,13 +26,14 @@ class Linearisation(NamedTuple):
     free: Mask | None
 
     @classmethod
-    def at(cls, u: Iterate) -> "Linearisation":
+    def at(cls, u: Iterate, held_axes: int = 0) -> "Linearisation":
         problem, signs = u.problem, np.sign(u.weights)
         descent = u.jets[:, : 1 + problem.domain.dimension].copy()
         descent[:, 0] -= problem.alpha * signs
         held, free = problem.domain.blocked(u.points, signs[:, None] * descent[:, 1:]), None
-        if problem.kernel.kinked:
+        if problem.kernel.kinked and not held_axes:
             held |= on_kinks(problem.kernel, u.points)
+        held[:, :held_axes] = True
         if np.count_nonzero(held):
             descent[:, 1:][held] = 0
             free = np.ones(descent.shape, dtype=bool)
@@ -54,7 +56,7 @@ class Linearisation(NamedTuple):
 @phase("sliding")
 def newton_step(u: Iterate) -> tuple[Iterate, float]:
     """The full Newton update, or u if there is none, and |grad J_N(u)|^2."""
-    if not len(u):
+    if not strategy.can_slide(u):
         return u, 0.0
     problem, count = u.problem, len(u)
     linear = Linearisation.at(u)

@@ -5,6 +5,7 @@ import importlib
 import numpy as np
 import scipy
 
+from algorithms.parts import strategy
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
 from problems import Loss
@@ -21,7 +22,7 @@ def natural_units(u: Iterate, diagonal: Array) -> Array:
     problem, sizes = u.problem, np.abs(u.weights)[:, None]
     bends = diagonal.reshape(len(u), -1).copy()
     bends[:, 1:] = bends[:, 1:] * sizes**2 + problem.alpha * sizes / problem.kernel.length_scale**2
-    return np.sqrt(u.objective / (bends + TINY * u.objective))
+    return np.sqrt(u.scale / (bends + TINY * u.scale))
 
 
 @phase("sliding")
@@ -29,7 +30,7 @@ def descend(
     u: Iterate, iterations: int = 1000, memory: int = 30, hold_weights: bool = False
 ) -> Iterate:
     """Lower J by L-BFGS-B on the places and the weights, scaled to unit Gauss-Newton curvature."""
-    if not len(u):
+    if not strategy.can_slide(u):
         return u
     problem, domain, signs = u.problem, u.problem.domain, np.sign(u.weights)
     start, free = np.column_stack([np.abs(u.weights), u.points]), np.s_[:, int(hold_weights) :]
@@ -44,9 +45,11 @@ def descend(
 
     def rise_and_gradient(scaled: Array) -> tuple[float, Array]:
         trial = iterate_at(scaled)
+        if trial.objective == np.inf:  # a finite height makes the line search turn back
+            return 1.0, np.zeros(unit.size)
         gradient = trial.jets[:, : start.shape[1]] * -trial.weights[:, None]
         gradient[:, 0] = problem.alpha - signs * trial.jets[:, 0]
-        return u.rise_to(trial) / u.objective, (gradient[free] * unit).ravel() / u.objective
+        return u.rise_to(trial) / u.scale, (gradient[free] * unit).ravel() / u.scale
 
     limits = (((limit - start)[free] / unit).ravel() for limit in (lower, upper))
     found = scipy.optimize.minimize(
@@ -64,6 +67,6 @@ def descend(
 def _curvature(u: Iterate) -> Array | float:
     """The loss's own, where that is known to be cheap: for counts, the worst is far too high."""
     loss = u.problem.loss
-    if getattr(type(loss), "hessian", Loss.hessian) is Loss.hessian:
+    if getattr(type(loss), "hessian", Loss.hessian) is Loss.hessian and not u.problem.needs_start:
         return loss.lipschitz
     return loss.hessian(u.prediction, u.problem.data)

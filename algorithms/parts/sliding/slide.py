@@ -101,6 +101,8 @@ def slide_while_worthwhile(u: Iterate, target: float, worthwhile: float) -> tupl
 
     It breaks off after a step that gains less than `worthwhile`, and then returns False.
     """
+    if strategy.is_on_nodes(u.problem):
+        return coefficient_step(u, target)[0], True
     if strategy.steps_jointly(u, inserting=False):  # dense steps follow if rounding stops these
         descent, none = JointDescent(u, target), Peaks(u.points[:0], u.weights[:0])
         for _ in range(MAX_STEPS):

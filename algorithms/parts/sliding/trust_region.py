@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from algorithms.parts import strategy
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
 from algorithms.parts.sliding.newton import Linearisation
@@ -42,10 +43,10 @@ class _Model:
         self._units = natural_units(u, gram.diagonal())
         if linear.free is not None:
             self._units *= linear.free
-        moments: Array = self._units / math.sqrt(u.objective)
+        moments: Array = self._units / math.sqrt(u.scale)
         moments[:, 1:] *= u.weights[:, None]
         self._moments: Array = moments.ravel()
-        self.descent: Array = self._moments * linear.descent.ravel() / math.sqrt(u.objective)
+        self.descent: Array = self._moments * linear.descent.ravel() / math.sqrt(u.scale)
 
     def times(self, step: Array) -> Array:
         return self._moments * self._hessian.times(self._moments * step)
@@ -62,11 +63,11 @@ class _Model:
 @phase("sliding")
 def trust_region(u: Iterate, steps: int, first_radius: float) -> Iterate:
     model, radius = None, None
-    for _ in range(steps if len(u) else 0):
+    for _ in range(steps if strategy.can_slide(u) else 0):
         model = model or _Model(u)
         radius = radius or min(first_radius, 0.5 * math.sqrt(np.linalg.norm(model.descent)))
         step = steihaug(model.times, model.descent, radius)
-        promise = u.objective * float(step.dot(model.descent - 0.5 * model.times(step)))
+        promise = u.scale * float(step.dot(model.descent - 0.5 * model.times(step)))
         trial = model.take(step)
         ratio = (u.rounding - u.rise_to(trial)) / promise if promise > 0 else 0.0
         if ratio > 0.1:

@@ -25,7 +25,7 @@ def cluster_chart(family: Family) -> Chart | None:
     offsets = solution.points - np.array(portrait.optimum.points)[:, None]
     near = np.linalg.norm(offsets / portrait.length_scale, axis=2) < CLUSTER_RADIUS
     busiest = near.sum(axis=1).argmax()
-    offsets, weights = offsets[busiest, near[busiest]], np.abs(solution.weights[near[busiest]])
+    offsets, weights = offsets[busiest, near[busiest]], solution.sizes[near[busiest]]
     if not np.abs(offsets).max(initial=0):
         return None
     power = int(np.floor(np.log10(np.abs(offsets).max())))

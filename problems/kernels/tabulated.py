@@ -1,0 +1,78 @@
+"""A kernel that is known at a finite set of nodes."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from problems.arrays import Array, Indices
+from problems.checks import InputError, finite_array, require_positive
+from problems.domain import Domain
+from problems.kernels.base import Kernel
+from problems.kernels.tables import OperatorTable, StoredTable, table_of
+
+SPACING_PROBES = 200
+
+
+class Tabulated(Kernel):
+    """Atoms on `nodes` (n, d), whose values are the rows of a `table` (n, m), dense or sparse.
+
+    A table too large to store is a SciPy LinearOperator of the same shape, whose `matvec` is K* and
+    whose `rmatvec` is K. Off the nodes, the kernel has the values of the nearest one.
+    `length_scale` only says which atoms count as close; by default it is the nodes' spacing.
+    """
+
+    nodes: Array
+
+    def __init__(self, nodes: ArrayLike, table: Any, length_scale: float | None = None) -> None:
+        require_positive(length_scale=length_scale)
+        nodes = finite_array("nodes", nodes)
+        self.nodes = nodes = nodes[:, None] if nodes.ndim == 1 else nodes
+        if nodes.ndim != 2 or not nodes.size:
+            raise InputError(f"nodes must have the shape (n, d), not {nodes.shape}")
+        distinct, counts = np.unique(nodes, axis=0, return_counts=True)
+        if counts.max() > 1:
+            raise InputError(f"the node {distinct[counts.argmax()].tolist()} is given twice")
+        self._table: StoredTable | OperatorTable = table_of(table, len(nodes))
+        self.size, self.is_complex = self._table.size, self._table.is_complex
+        self._tree = KDTree(nodes)
+        gaps = self._tree.query(nodes[:: 1 + len(nodes) // SPACING_PROBES], [2])[0]
+        spacing = float(np.median(gaps)) if len(nodes) > 1 else 1.0
+        self.length_scale = np.full(nodes.shape[1], length_scale or spacing)
+
+    def on(self, domain: Domain) -> Kernel:
+        if (dimension := self.nodes.shape[1]) != domain.dimension:
+            raise InputError(f"the nodes have dimension {dimension}, the domain {domain.dimension}")
+        if (outside := (domain.project(self.nodes) != self.nodes).any(axis=1)).any():
+            raise InputError(f"the node {self.nodes[outside][0].tolist()} is outside the domain")
+        placed = copy.copy(self)
+        placed.domain = domain
+        return placed
+
+    def for_one_run(self) -> Kernel:
+        fresh = copy.copy(self)
+        fresh._table = self._table.for_one_run()
+        return fresh
+
+    def _index(self, points: Array) -> Indices:
+        if points is self.nodes:
+            return np.arange(len(points))
+        index: Indices = self._tree.query(points)[1]
+        return index
+
+    def values(self, points: Array) -> Array:
+        return self._table.rows(self._index(points))
+
+    def jets(self, points: Array) -> Array:
+        raise InputError("a tabulated kernel has no derivatives")
+
+    def apply(self, points: Array, weights: Array) -> Array:
+        used = weights != 0
+        return self._table.combined(self._index(points)[used], weights[used])
+
+    def adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
+        if derivatives:
+            return self.jets(points)
+        return self._table.times(vector, self._index(points))
