@@ -35,6 +35,7 @@ nav:
       - Results and reports: results.md
   - Your own:
       - Kernel: kernels.md
+      - Kind of problem: kinds.md
       - Structure: structures.md
       - Method: toolkit.md
       - Data: data.md

@@ -95,7 +95,7 @@ def _round(
     accuracy = max(0.01 * min(gap, u.scale), 0.1 * tol)
     weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
     # Otherwise it has gained what the LGCG step can promise, or that step has no size.
-    if weighted.objective > 0.5 * u.objective and not problem.needs_start:
+    if weighted.objective > 0.5 * u.objective and not problem.has_barrier:
         weighted = _safeguard(u, weighted, peaks, accuracy)
 
     worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)

@@ -78,9 +78,9 @@ class Loss(ABC):
         if (rise := value_of(self, moved, data) - value) == np.inf:
             return rise
         trapezoid = 0.5 * float((self.gradient(moved, data) - slope) @ change)
-        if trapezoid < 1e-10 * abs(value):  # a difference of values would be mostly rounding
-            return trapezoid
-        return rise - float(slope @ change)
+        excess = rise - float(slope @ change)
+        # A small excess is mostly rounding. At the edge of the loss's domain, so is the gradient.
+        return trapezoid if max(trapezoid, 1e-8 * excess) < 1e-10 * abs(value) else excess
 
 
 def value_of(loss: Loss, prediction: Array, data: Array) -> float:

@@ -23,6 +23,7 @@ from problems.premises import least_prediction, mass_bound_of, require_sound_los
 
 RELATIVE_TOLERANCE = NODE_PRECISION = 1e-12
 SCALE_PROBES = 256
+HOPELESS = ", and with atoms all over the domain too; in a design, the functions are dependent"
 
 
 def _real_data(data: ArrayLike, kernel: Kernel) -> Array:
@@ -67,6 +68,7 @@ class Problem:
 
     if TYPE_CHECKING:  # no fields, as they follow from the others
         needs_start: ClassVar[bool]  # whether the loss is infinite at zero
+        has_barrier: ClassVar[bool]  # whether it is so somewhere, or has no Lipschitz constant
         mass_limit: ClassVar[float | None]  # the loss's own bound on the optimal mass
 
     def __init__(
@@ -108,8 +110,11 @@ class Problem:
             needs_start=value_of(loss, zero, observed) == np.inf,
             mass_limit=mass_bound_of(loss, alpha, observed),
         )
+        vars(self).update(has_barrier=self.needs_start or loss.lipschitz == np.inf)
         if nonnegative and isinstance(kernel, VectorKernel):
             raise InputError("vector weights cannot be nonnegative")
+        if self.has_barrier and not nonnegative and (start or not self.needs_start):
+            raise InputError("a loss that can be infinite needs nonnegative=True")
         if start is not None:
             self._require_usable(start)
         if truth is not None and self.vectors and len(truth):
@@ -117,8 +122,6 @@ class Problem:
         require_sound_loss(
             loss, observed, self.predict(start) if self.needs_start and start else zero, floor
         )
-        if self.needs_start and not nonnegative:
-            raise InputError("a loss that is infinite at zero needs nonnegative=True")
         default = max(RELATIVE_TOLERANCE * self.scale, TINY)  # so stand-ins inherit the scale
         vars(self).update(tolerance=tolerance or default)
 
@@ -127,8 +130,24 @@ class Problem:
             self.validate(start)
         except InputError as error:
             raise InputError(f"start: {error}") from error
-        if value_of(self.loss, self.predict(start), self.data) == np.inf:
-            raise InputError("the loss is infinite at the start; give it more atoms, spread wider")
+        if not self._is_inside(prediction := self.predict(start)):
+            can_be_mended = self._is_inside(prediction + self._spread_prediction())
+            raise InputError(
+                "the loss is infinite at the start"
+                + ("; give it more atoms, spread wider" if can_be_mended else HOPELESS)
+            )
+
+    def _is_inside(self, prediction: Array) -> bool:
+        """A singular matrix can pass by rounding, but not when it is nudged both ways too."""
+        shape = (4 * self.needs_start, len(prediction))
+        nudges = 1e-14 * np.random.default_rng(0).standard_normal(shape)
+        shares = [1.0, *(1 + nudges), *(1 - nudges)]
+        return all(value_of(self.loss, s * prediction, self.data) < np.inf for s in shares)
+
+    def _spread_prediction(self) -> Array:
+        """Of a unit mass all over the domain."""
+        points = self.domain.sample(SCALE_PROBES, np.random.default_rng(0))
+        return self.kernel.apply(points, np.full(SCALE_PROBES, 1 / SCALE_PROBES))
 
     def with_parts(self, kernel: Kernel | None = None, loss: Loss | None = None) -> "Problem":
         """The same problem with stand-ins for its kernel or loss, which are not checked."""
@@ -152,9 +171,7 @@ class Problem:
         if not self.needs_start:
             return abs(self.zero_objective) + self.alpha * (self.mass_limit or 0.0)
         # Not at the start itself, which would loosen the tolerance the more the worse it is.
-        spread = self.domain.sample(SCALE_PROBES, np.random.default_rng(0))
-        own = self.predict(self.first) / self.first.mass
-        even = self.kernel.apply(spread, np.full(SCALE_PROBES, 1 / SCALE_PROBES))
+        own, even = self.predict(self.first) / self.first.mass, self._spread_prediction()
         terms = [
             (value_of(self.loss, mass * y, self.data), self.alpha * mass)
             for y in (own, (own + even) / 2)

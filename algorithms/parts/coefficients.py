@@ -19,9 +19,11 @@ from algorithms.parts.sliding.damped_newton import Model
 from problems.arrays import EPSILON, TINY, Array, Mask
 from problems.kernels.gram import Gram
 from problems.kernels.vectors.lifted import Lifted
+from problems.loss import value_of
 
 MAX_STALLS, MAX_HALVINGS, MAX_TURNS = 3, 30, 100
 MANY_BLOCKED = 6
+OVERSHOOT = 1.001  # a step onto the edge of the loss's domain can look finite by rounding
 
 
 class _Magnitudes:
@@ -44,7 +46,7 @@ class _Magnitudes:
         problem = self._problem
         if self._gram is None or not problem.loss.quadratic:
             self._gram = self._columns.gram(curvature_near(self._start, self.prediction))
-            diagonal = self._gram.diagonal()
+            diagonal = np.abs(self._gram.diagonal())  # a full curvature can cancel to less than 0
             largest = float(np.maximum.reduce(diagonal, initial=0.0))
             self._ridge = 4 * EPSILON * (diagonal + EPSILON * largest) + TINY
             self.noise = 0.25 * EPSILON * math.sqrt(largest * self.prediction.dot(self.prediction))
@@ -62,6 +64,9 @@ class _Magnitudes:
         promised = float(self.excess.dot(increment))
         bend = problem.loss.bregman(self.prediction, change, problem.data)
         if not (promised > 0 and bend <= 0.9 * promised):
+            return False
+        beyond = self.prediction + OVERSHOOT * change if problem.has_barrier else None
+        if beyond is not None and value_of(problem.loss, beyond, problem.data) == np.inf:
             return False
         self.values, self.prediction = self.values + increment, self.prediction + change
         self.mass_bound += 0.0 if problem.mass_limit else (bend - promised) / problem.alpha

@@ -60,7 +60,7 @@ class Hyperparameters:
             given = {"kernel_bound": size or 1.0, "slope_bound": slope or 1.0} | given
         self.kernel_bound, self.slope_bound = given["kernel_bound"], given["slope_bound"]
         lipschitz, prediction = problem.loss.lipschitz, problem.data
-        if problem.needs_start:  # no constant holds everywhere, so take that along the atoms here
+        if problem.has_barrier:  # no constant holds everywhere, so take that along the atoms here
             prediction = problem.predict(problem.first)
             gram = problem.kernel.columns(_probes(problem)).gram(
                 problem.loss.hessian(prediction, problem.data)

@@ -49,7 +49,7 @@ class Iterate:
         if problem.is_least_squares:  # two passes over the data, in place of four
             self.residual: Array = problem.data - prediction
             misfit = 0.5 * float(self.residual.dot(self.residual))
-        elif problem.needs_start and value_of(problem.loss, prediction, problem.data) == np.inf:
+        elif problem.has_barrier and value_of(problem.loss, prediction, problem.data) == np.inf:
             self.residual, misfit = np.zeros(len(prediction)), np.inf
         else:
             self.residual = -problem.loss.gradient(prediction, problem.data)

@@ -11,7 +11,7 @@ from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
 from algorithms.parts.search.grid import Grid
 from algorithms.parts.search.periodic_check import PeriodicCheck
-from algorithms.protocol import Step
+from algorithms.protocol import Step, Unsupported
 from problems import Problem
 from problems.arrays import Array, Mask
 from problems.checks import require_positive
@@ -61,7 +61,8 @@ class GridFISTA:
         require_positive(nodes=self.nodes, updates=self.updates)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
-        Iterate.zero(problem)  # or else it is unsupported
+        if problem.has_barrier:
+            raise Unsupported("its steps need a loss with a Lipschitz gradient")
         grid, check = _GridOperator(problem, self.nodes), PeriodicCheck(tol)
         weights: Array = np.zeros(len(grid.nodes))
         prediction: Array = np.zeros(problem.kernel.size)

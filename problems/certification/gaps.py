@@ -81,7 +81,7 @@ class Gaps:
         # Atoms that cancel leave more rounding than their sum shows.
         sizes = np.maximum(np.abs(self._prediction), np.abs(weights[heaviest]) @ columns)
         share, signs = 1e-6, np.ones(len(sizes))
-        if problem.needs_start:  # such a loss may couple the entries, and soon end
+        if problem.has_barrier:  # such a loss may couple the entries, and soon end
             share, signs = 1e-11, np.random.default_rng(0).choice([-1.0, 1.0], len(sizes))
         nudged = problem.loss.gradient(self._prediction + share * signs * sizes, problem.data)
         response = np.abs(nudged + self.residual) / share

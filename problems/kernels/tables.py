@@ -126,6 +126,7 @@ def table_of(table: Any, count: int) -> StoredTable | OperatorTable:
         table = np.asarray(table) if is_complex(table) else real_array("the table", table)
     if len(table.shape) != 2 or table.shape[0] != count or not table.shape[1]:
         advice = "; give its transpose" if table.shape[1:] == (count,) else ""
+        advice = "; for a VectorKernel, flatten each row" if len(table.shape) == 3 else advice
         raise InputError(
             f"the table needs a row for each node, as ({count}, m), not {table.shape}{advice}"
         )

@@ -46,7 +46,9 @@ class Tabulated(Kernel):
         if (dimension := self.nodes.shape[1]) != domain.dimension:
             raise InputError(f"the nodes have dimension {dimension}, the domain {domain.dimension}")
         if (outside := (domain.project(self.nodes) != self.nodes).any(axis=1)).any():
-            raise InputError(f"the node {self.nodes[outside][0].tolist()} is outside the domain")
+            note = "; a periodic axis leaves out its upper end" if domain.periodic.any() else ""
+            node = self.nodes[outside][0].tolist()
+            raise InputError(f"the node {node} is outside the domain{note}")
         placed = copy.copy(self)
         placed.domain = domain
         return placed

@@ -23,6 +23,8 @@ NAMED = [
     *("widths[size=8]", "spectrum[seed=0,samples=40,missing=0.3]", "network[dimension=2]"),
     *(f"mixture[dimension={d},components=2,samples=50,features=12]" for d in (1, 2, 3)),
 ]
+FURTHER_KINDS = ["heat-fem[cells=6,stored=false]", "design[criterion=D]", "design[criterion=A]"]
+FURTHER_KINDS += ["npmle", "npmle[law=gaussian,seed=0]", "helmholtz", "relu"]
 
 
 def measured(model, weighted):
@@ -55,6 +57,13 @@ def test_derivatives_match_finite_differences_and_fast_paths_match_dense_ones(pr
 def test_declared_structures_match_the_values(problem, check):
     is_declared = STRUCTURE_CHECKS[check](problem) is not None  # raises with the cause
     assert check != "local support" or is_declared == bool(problem.kernel.local_support)
+
+
+@pytest.mark.parametrize("name", FURTHER_KINDS)
+def test_the_further_kinds_pass_every_check(name):
+    problem = problems.get(name)
+    notes = [check(problem) for check in (PROBLEM_CHECKS | STRUCTURE_CHECKS).values()]
+    assert not any("sampled" in note for note in notes if note)
 
 
 def test_the_remainder_bound_holds_in_every_first_cell(problem):

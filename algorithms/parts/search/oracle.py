@@ -150,7 +150,7 @@ def lgcg_step(
         threshold = call.gap / (2 * u.mass_bound) if call.gap > 0 else 0.0
     size = min(1.0, decrease / constants.curvature_bound(u.mass_bound)) if decrease > 0 else 0.0
     move = Move(u, call.points, u.mass_bound * call.signs, size)
-    for _ in range(MAX_HALVINGS if u.problem.needs_start else 0):  # no C holds everywhere
+    for _ in range(MAX_HALVINGS if u.problem.has_barrier else 0):  # no C holds everywhere
         if move.rise() <= u.rounding - 0.5 * move.size * decrease:
             break
         move = move._replace(size=move.size / 2)

@@ -67,6 +67,6 @@ def descend(
 def _curvature(u: Iterate) -> Array | float:
     """The loss's own, where that is known to be cheap: for counts, the worst is far too high."""
     loss = u.problem.loss
-    if getattr(type(loss), "hessian", Loss.hessian) is Loss.hessian and not u.problem.needs_start:
+    if getattr(type(loss), "hessian", Loss.hessian) is Loss.hessian and not u.problem.has_barrier:
         return loss.lipschitz
     return loss.hessian(u.prediction, u.problem.data)

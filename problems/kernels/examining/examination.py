@@ -41,6 +41,8 @@ def first_look(kernel: "Kernel") -> tuple[Array, Array]:
         raise InputError(
             "a kernel must map points (n, d) to values (n, m), "
             f"but it maps {probes.shape} to {values.shape}"
+            + "; for vector weights, wrap it in a VectorKernel"
+            * (values.ndim == 3)
         )
     return probes, values
 
