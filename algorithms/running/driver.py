@@ -159,9 +159,9 @@ class Run:
             if not isinstance(step, Step):
                 raise InputError(f"an algorithm must yield Step objects, not {type(step).__name__}")
             measure = step.measure
-            if isinstance(problem.kernel, Lifted):
+            if norms := problem.kernel.norms:
                 problem.validate(measure)
-                measure = problem.kernel.lower(measure)
+                measure = Lifted(norms.vectors).lower(measure)
             self.problem.validate(measure)
             objective = self.problem.objective(measure)
             gap = None if step.gap is None else float(step.gap)

@@ -120,6 +120,7 @@ def check_operations(problem: Problem) -> None:
         require_close("own_prover().grid_jets", prover.grid_jets(vector, axes), expected, 1e-7)
 
 
+@np.errstate(all="ignore")  # a bound may be infinite
 def check_bound(problem: Problem) -> str | None:
     """Hessians within a cell may differ by no more than the third-derivative bound allows."""
     kernel, (points, vector) = kernel_of(problem), probes(problem)

@@ -32,7 +32,7 @@ class OverPlaces:
 
     def __call__(self, u: Iterate, level: float, hints: Peaks | None = None) -> Found:
         found: Found = self._search(self._seen(u), level, hints and self._placed(hints))
-        return found._replace(point=self._norms.aimed(u.residual, found.point[None])[0][0])
+        return Found(self._norms.aimed(u.residual, found.point[None])[0][0], *found[1:])
 
     def scan(self, u: Iterate, share: float = 0.0, level: float | None = None) -> Peaks:
         return self._aimed(u, self._search.scan(self._seen(u), share, level))

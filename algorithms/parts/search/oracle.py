@@ -153,5 +153,5 @@ def lgcg_step(
     for _ in range(MAX_HALVINGS if u.problem.has_barrier else 0):  # no C holds everywhere
         if move.rise() <= u.rounding - 0.5 * move.size * decrease:
             break
-        move = move._replace(size=move.size / 2)
+        move = Move(u, move.points, move.weights, move.size / 2)
     return move, call, threshold

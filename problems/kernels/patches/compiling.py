@@ -20,7 +20,7 @@ def compiled(signature: str | None = None) -> Callable[[Function], Function]:
 
     The arrays of `_ARRAYS` are contiguous, and with `const_` read-only. Commas join a tuple.
     """
-    types = {"f8": numba.float64, "i8": numba.int64}
+    types = {"f8": numba.float64, "i8": numba.int64, "flag": numba.boolean}
     for name, (entry, axes) in _ARRAYS.items():
         types[name] = numba.types.Array(types[entry], axes, "C")
         types[f"const_{name}"] = types[name].copy(readonly=True)
