@@ -9,8 +9,8 @@ from algorithms.parts.search.oracle import Call, Oracle
 from algorithms.parts.sliding.quasi_newton import descend
 from algorithms.parts.sliding.slide import slide
 from algorithms.parts.support import drop, merge
-from algorithms.protocol import Algorithm, Step, Unsupported
-from algorithms.running.driver import Result
+from algorithms.protocol import Algorithm, Solver, Step, Unsupported
+from algorithms.running.result import Result
 from algorithms.running.solving import get, reference, solve, solve_path
 from problems.certification.ascent import Peaks
 
@@ -23,6 +23,7 @@ __all__ = [
     "Oracle",
     "Peaks",
     "Result",
+    "Solver",
     "Step",
     "Unsupported",
     "descend",

@@ -1,6 +1,6 @@
 """What an algorithm is, and what it yields."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -35,5 +35,25 @@ class Algorithm(Protocol):
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]: ...
 
 
+class Solver(Protocol):
+    """The other form of an algorithm: a function that calls back, and returns at the end.
+
+    `report` takes a `Step` or a `Measure`, is off the clock, and raises when the run is to stop.
+    A returned `Measure` is the last step. All else is as for an `Algorithm`.
+    """
+
+    def solve(
+        self, problem: Problem, tol: float, report: Callable[[Step | Measure], None]
+    ) -> Step | Measure | None: ...
+
+
 class Unsupported(Exception):
-    """Raised by `iterate` to declare that the algorithm does not apply to the problem."""
+    """Raised by an algorithm to declare that it does not apply to the problem."""
+
+
+class Stop(BaseException):
+    """Raised by `report`. It is no Exception, so that a solver's own handlers let it pass."""
+
+
+class OutOfTime(Stop):
+    """The time limit passed inside a step."""

@@ -19,6 +19,7 @@ SMALL = {
 }
 ITERATIONS = 300
 BUDGETS = {"gcg": 50, "lgcg": 50, "cpgd": 5, "cpgd-spawn": 5, "grid-fista": 10, "sdp": 10}
+BUDGETS |= {"proximal": 2}
 BUDGETS_IN_3D = BUDGETS | {"adaptive-grid": 3}
 VARIANTS = ["polyatomic[sliding=true]"]
 
@@ -26,7 +27,7 @@ _REGISTRIES = """
 import json
 from algorithms.running.solving import CATALOGUE as methods
 from problems.instances import CATALOGUE as families
-print(json.dumps([list(families.built_in), list(methods.built_in)]))
+print(json.dumps([families.at_defaults(), methods.at_defaults()]))
 """
 
 

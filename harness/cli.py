@@ -79,6 +79,21 @@ def _check(specification: str) -> int:
     return status
 
 
+def _export(what: str, out: str) -> int:
+    from harness.outside.exporting import export
+
+    print(printable(export(what, out)))
+    return DONE
+
+
+def _certify(json: bool, **given: Any) -> int:
+    from harness.outside.referee import judge_file
+
+    verdict = judge_file(**given)
+    print(verdict.as_json() if json else verdict.as_text())
+    return DONE if verdict.solved else FAILED
+
+
 def _solve(path: str, background: str, strict: bool, **given: Any) -> int:
     from harness.fitting.command import solve_file
     from harness.fitting.reading.options import ReadingOptions
@@ -210,6 +225,8 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
             "report": "make the report of a result folder anew",
             "compare": "find regressions from result folder A to B",
             "check": "run the conformance checks on a problem or an algorithm",
+            "export": "write a problem as a folder of plain files, or a suite with its optima",
+            "certify": "judge a solution that was found elsewhere",
             "solve": "find the components of a measured signal, spectrum or image, with errors",
         }.items()
     }
@@ -224,6 +241,14 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     commands["compare"].add_argument("a", metavar="A")
     commands["compare"].add_argument("b", metavar="B")
     commands["check"].add_argument("specification", metavar="SPEC")
+    commands["export"].add_argument("what", metavar="SPEC|SUITE")
+    commands["export"].add_argument("--out", required=True, metavar="FOLDER")
+    add = commands["certify"].add_argument
+    add("specification", metavar="SPEC")
+    add("path", metavar="FILE", help="a table with a row for each atom: x1 .. xd, weight")
+    add("--tol", type=float, metavar="T", help="the gap to reach; default: the problem's own")
+    add("--json", action="store_true", help="print the verdict as JSON")
+    add("--decimal", metavar="point|comma", help="the decimal mark, where the file is ambiguous")
     return parser, commands
 
 
@@ -253,13 +278,15 @@ def _dispatch(arguments: Sequence[str]) -> int:
         "report": _report,
         "compare": _compare,
         "check": _check,
+        "export": _export,
+        "certify": _certify,
         "solve": _solve,
     }
     return handlers[command](**options)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done; 1 a run failed or regressed; 2 bad input; 130 interrupted."""
+    """Exit status: 0 done; 1 failed, regressed or not solved; 2 bad input; 130 interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a user's characters
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments

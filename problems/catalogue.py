@@ -69,6 +69,14 @@ class Catalogue:
     def __init__(self, kind: str, built_in: Mapping[str, Callable[..., Any]]) -> None:
         self.kind, self.built_in = kind, dict(built_in)
 
+    def at_defaults(self) -> list[str]:
+        """The built-in names that need no parameter."""
+        return [
+            name
+            for name, factory in self.built_in.items()
+            if all(item.default is not item.empty for item in parameters_of(factory).values())
+        ]
+
     def installed(self) -> dict[str, str]:
         from importlib import metadata  # slow to import, and built-in names do not need it
 
@@ -96,7 +104,9 @@ class Catalogue:
         """Call the named class or function with the parameters; an instance is taken as it is."""
         name, given = specification.name, specification.parameters
         factory = self.factory(name)
-        is_function = callable(factory) and not hasattr(factory, "iterate")
+        is_function = callable(factory) and not (
+            hasattr(factory, "iterate") or hasattr(factory, "solve")
+        )
         is_factory = is_function or isinstance(factory, type)
         accepted = parameters_of(factory) if is_factory else {}
         variadic = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD

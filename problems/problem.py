@@ -28,13 +28,13 @@ HOPELESS = ", and with atoms all over the domain too; in a design, the functions
 
 def _real_data(data: ArrayLike, kernel: Kernel) -> Array:
     given: Any = np.ravel(data) if is_complex(data) else finite_array("data", data).ravel()
-    count = kernel.size // 2 if kernel.is_complex else kernel.size
+    count = kernel.size // 2 if kernel.is_stacked else kernel.size
     if len(given) == kernel.size and not np.iscomplexobj(given):  # stacked already, if need be
         return finite_array("data", given)
     if len(given) != count:
         raise InputError(f"the kernel gives {count} values but data has {len(given)}")
     real, imaginary = finite_array("data", given.real), finite_array("data", given.imag)
-    if kernel.is_complex:
+    if kernel.is_stacked:
         return np.concatenate([real, imaginary])
     if imaginary.any():
         raise InputError(
@@ -88,7 +88,7 @@ class Problem:
         require_positive(alpha=alpha, tolerance=tolerance)
         domain = domain_of(domain)
         kernel = (kernel if isinstance(kernel, Kernel) else FunctionKernel(kernel)).on(domain)
-        if domain.dimension <= MAX_GRID_DIMENSION and kernel.nodes is None:
+        if domain.dimension <= MAX_GRID_DIMENSION and kernel.allowed_nodes is None:
             nodes = float(np.prod(2 * domain.width / kernel.length_scale))
             require_fits(f"a grid of {nodes:,.0f} nodes, which the kernel needs,", 4 * nodes)
         observed = _real_data(data, kernel)
@@ -204,7 +204,7 @@ class Problem:
 
     def over_places(self) -> "Problem":
         """Of a `scalar_form`, the stand-in for searches whose p is the norm of the vector p."""
-        if not (norms := self.kernel.norms):
+        if not (norms := self.kernel.dual_norms):
             return self
         twin = self.with_parts(kernel=norms)
         vars(twin).update(domain=norms.domain)
@@ -254,7 +254,7 @@ class Problem:
             raise InputError(f"the point {points[~inside][0].tolist()} is outside the domain")
         if self.nonnegative and weights.min() < 0:
             raise InputError(f"the weight {weights.min():g} is negative in a nonnegative problem")
-        if (nodes := self.kernel.nodes) is not None:
+        if (nodes := self.kernel.allowed_nodes) is not None:
             distances, _ = nearest(self.domain, points, nodes, self.domain.width)
             if distances.max() > NODE_PRECISION:
                 raise InputError(f"the point {points[distances.argmax()].tolist()} is not a node")

@@ -140,7 +140,7 @@ def _among(points: Array, others: Array) -> Mask:
 @phase("weights")
 def _solve_vectors(u: Iterate, points: Array, accuracy: float) -> tuple[Iterate, float]:
     """The best vector at each place: in turn their norms, and Newton steps that turn them too."""
-    problem, norms = u.problem, u.problem.kernel.norms
+    problem, norms = u.problem, u.problem.kernel.dual_norms
     assert norms
     axes, lifted = norms.domain.dimension, Lifted(norms.vectors)
     places = np.unique(np.concatenate([u.points, points])[:, :axes], axis=0)
@@ -167,7 +167,7 @@ def _solve_vectors(u: Iterate, points: Array, accuracy: float) -> tuple[Iterate,
 
 def coefficient_step(u: Iterate, accuracy: float) -> tuple[Iterate, float]:
     """Better weights of the same signs, and their gap Phi^u."""
-    if u.problem.kernel.norms:
+    if u.problem.kernel.dual_norms:
         return _solve_vectors(u.without_zeros(), u.points[:0], accuracy)
     u, gap = optimise_weights(u, np.sign(u.weights), accuracy)
     return u.without_zeros(), gap
@@ -184,7 +184,7 @@ def solve_weights(
     """
     problem, u = u.problem, u.without_zeros()
     points = u.points[:0] if points is None else np.reshape(points, (-1, problem.domain.dimension))
-    if problem.kernel.norms:
+    if problem.kernel.dual_norms:
         return _solve_vectors(u, points, accuracy)[0]
     if signs is None:
         dual = problem.kernel.adjoint(u.residual, points) if len(points) else u.weights[:0]

@@ -34,7 +34,7 @@ class PaperMethod(Constants, Method):
 
 def _probes(problem: Problem) -> Array:
     probes = problem.domain.sample(PROBES, np.random.default_rng(0))
-    if norms := problem.kernel.norms:
+    if norms := problem.kernel.dual_norms:
         directions = probes[:, norms.domain.dimension :]
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return probes

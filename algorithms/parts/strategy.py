@@ -18,7 +18,7 @@ def has_grid(problem: Problem) -> bool:
 
 
 def is_on_nodes(problem: Problem) -> bool:
-    return (problem.kernel.norms or problem.kernel).nodes is not None
+    return (problem.kernel.dual_norms or problem.kernel).allowed_nodes is not None
 
 
 def can_slide(u: Iterate) -> bool:
@@ -26,7 +26,7 @@ def can_slide(u: Iterate) -> bool:
 
 
 def require_scalars(problem: Problem, method: str) -> None:
-    if problem.kernel.norms:
+    if problem.kernel.dual_norms:
         raise Unsupported(f"{method} is written for scalar weights, and these are vectors")
 
 
@@ -57,7 +57,9 @@ def follows_background(u: Iterate) -> bool:
 def steps_jointly(u: Iterate, inserting: bool) -> bool:
     """In many dimensions, where the unknowns outnumber the data."""
     unknowns, least = u.points.size + len(u), LARGE_TO_INSERT if inserting else LARGE_TO_SLIDE
-    is_plain = u.problem.is_least_squares and not (u.problem.kernel.norms or is_on_nodes(u.problem))
+    is_plain = u.problem.is_least_squares and not (
+        u.problem.kernel.dual_norms or is_on_nodes(u.problem)
+    )
     return not has_grid(u.problem) and unknowns >= least and is_plain
 
 

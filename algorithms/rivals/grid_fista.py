@@ -33,7 +33,9 @@ class _GridOperator:
         self._columns = self._kernel.columns(self.nodes[:0])
 
     def apply(self, weights: Array) -> Array:
-        if self._kernel.nodes is not None:  # each column could cost as much as the whole product
+        if (
+            self._kernel.allowed_nodes is not None
+        ):  # each column could cost as much as the whole product
             return self._kernel.apply(self.nodes, weights)
         used = weights != 0
         if np.count_nonzero(used & ~self._held):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from algorithms.gcg import GCG
 from algorithms.lgcg import LGCG
 from algorithms.lpdap import LPDAP
 from algorithms.nlgcg import NLGCG
+from algorithms.outside.program import Program
 from algorithms.parts.method import Method
 from algorithms.pdap import PDAP
-from algorithms.protocol import Algorithm
 from algorithms.rivals.adaptive_grid import AdaptiveGrid
 from algorithms.rivals.adcg import ADCG
 from algorithms.rivals.cpgd import CPGD
@@ -20,14 +21,16 @@ from algorithms.rivals.cpgd_spawn import CPGDSpawn
 from algorithms.rivals.grid_fista import GridFISTA
 from algorithms.rivals.nlgcg_adaptive import NLGCGAdaptive
 from algorithms.rivals.polyatomic import Polyatomic
+from algorithms.rivals.proximal import Proximal
 from algorithms.rivals.sdp import SDP
 from algorithms.rivals.sfw import SFW
-from algorithms.running.driver import MAX_ITERATIONS, Result, Run, tolerance_note
+from algorithms.running.driver import MAX_ITERATIONS, NO_ALGORITHM, AnyAlgorithm, Run, is_algorithm
+from algorithms.running.result import Result, tolerance_note
 from problems import InputError, Measure, Problem
-from problems.catalogue import Catalogue
+from problems.catalogue import Catalogue, parameters_of
 from problems.certification.certificate import rounding_floor
 from problems.kernels.vectors.lifted import Lifted
-from problems.specification import parse
+from problems.specification import Specification, parse
 
 CATALOGUE = Catalogue(
     "algorithm",
@@ -47,23 +50,35 @@ CATALOGUE = Catalogue(
         "nlgcg-adaptive": NLGCGAdaptive,
         "cpgd-spawn": CPGDSpawn,
         "sdp": SDP,
+        "proximal": Proximal,
+        "program": Program,
     },
 )
 MAX_RESUMPTIONS = 8
 REFERENCE_SHARE = 0.01  # of the tolerance
 
 
-def get(specification: str) -> Algorithm:
+def unlabelled(specification: Specification) -> tuple[Specification, str | None]:
+    """Any method takes a `label` for tables, unless that is a parameter of its own."""
+    parameters = dict(specification.parameters)
+    if (label := parameters.pop("label", None)) is not None:
+        factory = CATALOGUE.factory(specification.name)
+        if not (callable(factory) and "label" in parameters_of(factory)):
+            return Specification(specification.name, parameters), str(label)
+    return specification, None
+
+
+def get(specification: str) -> Any:
     """Build the algorithm that a specification such as `lpdap[search=multistart]` names."""
-    algorithm: Algorithm = CATALOGUE.build(parse(specification))
-    if not callable(getattr(algorithm, "iterate", None)):
-        raise InputError(f"{specification} is not an algorithm: it has no iterate(problem, tol)")
+    algorithm = CATALOGUE.build(unlabelled(parse(specification))[0])
+    if not is_algorithm(algorithm):
+        raise InputError(f"{specification} is not an algorithm: {NO_ALGORITHM}")
     return algorithm
 
 
 def solve(
     problem: Problem,
-    algorithm: str | Algorithm = "auto",
+    algorithm: str | AnyAlgorithm = "auto",
     tol: float | None = None,
     *,
     start: Measure | None = None,
@@ -83,9 +98,10 @@ def solve(
             problem.validate(start)
             start = Lifted(problem.vectors).lift(start)
         method = replace(method, start=start)
-    run = Run(problem, method, problem.tolerance if tol is None else tol, max_iterations, timeout)
-    run.prepare()
-    trace = tuple(run)
+    tol = problem.tolerance if tol is None else tol
+    with Run(problem, method, tol, max_iterations, timeout) as run:
+        run.prepare()
+        trace = run.whole_trace()
     rounding = rounding_floor(problem, run.measure, run.tol)
     objective = trace[-1].objective if trace else problem.scale
     message = run.message or tolerance_note(run.tol, rounding, objective)

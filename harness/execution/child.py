@@ -12,18 +12,33 @@ import sys
 import traceback
 from typing import IO, NoReturn
 
+import psutil
+
+from algorithms.outside.descendants import descendants_of, has_children, kill
 from harness.execution.jobs import Job
 from harness.execution.journal import Journal
+from harness.execution.memory import peak_megabytes, resident_megabytes
 from harness.presentation.exceptions import describe
 
-MEGABYTE = 2**20
 SHOW_STACK = signal.SIGUSR2
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
-def peak_megabytes(usage: resource.struct_rusage) -> float:
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / MEGABYTE
+def adopt_orphans() -> None:
+    """So that a process whose parent has gone is still found, charged and killed."""
+    if _prctl:
+        _prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def _peak_of_family() -> float:
+    """Any descendants are killed."""
+    own, ended = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    peak = max(peak_megabytes(own), peak_megabytes(ended))
+    if has_children():
+        peak = max(peak, resident_megabytes(psutil.Process(), descendants=True))
+        kill(descendants_of(os.getpid()))
+    return peak
 
 
 def _write_to(log: int) -> None:
@@ -43,6 +58,7 @@ def carry_out(job: Job, journal: Journal, answer: IO[bytes], log: int) -> NoRetu
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if _prctl:  # covers a kill of the supervisor itself
             _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        adopt_orphans()
         _write_to(log)
         try:
             value, cause = job.function(job.argument, journal), None
@@ -50,8 +66,7 @@ def carry_out(job: Job, journal: Journal, answer: IO[bytes], log: int) -> NoRetu
             value, cause = None, describe(error)
             with contextlib.suppress(OSError, ValueError):
                 traceback.print_exception(error)
-        peak = peak_megabytes(resource.getrusage(resource.RUSAGE_SELF))
-        answer.write(pickle.dumps((value, cause, peak)))
+        answer.write(pickle.dumps((value, cause, _peak_of_family())))
         answer.flush()
         ctypes.CDLL(None).fflush(None)  # what compiled code has printed
         journal.finish()

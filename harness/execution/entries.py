@@ -4,10 +4,14 @@ import contextlib
 import functools
 import hashlib
 import io
+import itertools
+import os
 import pickle
+import shlex
+import shutil
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,15 +19,18 @@ import cloudpickle
 
 import algorithms
 import problems
+from algorithms.outside.program import Program
 from algorithms.running.solving import CATALOGUE as ALGORITHMS
+from algorithms.running.solving import unlabelled
 from harness.execution.fingerprint import Fingerprint
 from harness.execution.sources import Sources
 from harness.files.naming import digest
-from problems import plugin_files
+from problems import InputError, plugin_files
 from problems.catalogue import Catalogue, parameters_of
 from problems.instances import CATALOGUE as PROBLEMS
 from problems.specification import Specification
 
+_STORED = (".toml", ".csv")
 Kind = Literal["problem", "algorithm"]
 CATALOGUES: dict[Kind, Catalogue] = {"problem": PROBLEMS, "algorithm": ALGORITHMS}
 
@@ -41,17 +48,23 @@ class Entry:
     digest: str = ""
     files: tuple[Path, ...] = ()
     import_roots: tuple[Path, ...] = ()
+    stands_for: str | None = None  # the specification, if the label is a short one
+    is_program: bool = False
 
     def build(self, mirror: Path | None = None) -> Any:
         """`mirror` is a folder that holds copies of the files, under their whole paths."""
         if mirror:
             sys.path[:0] = [str(mirrored(root, mirror)) for root in self.import_roots]
-        if isinstance(self.recipe, bytes):
-            return pickle.loads(self.recipe)
+        built = pickle.loads(self.recipe) if isinstance(self.recipe, bytes) else self._named(mirror)
+        return _moved(built, self.files, mirror) if mirror and self.is_program else built
+
+    def _named(self, mirror: Path | None) -> Any:
+        assert isinstance(self.recipe, Specification)
         name, parameters = self.recipe.name, dict(self.recipe.parameters)
         if mirror and Path(name).is_absolute():
             name = str(mirrored(Path(name), mirror))
-        if mirror and Path(str(parameters.get("path"))) in self.files:
+        shipped = {*self.files, *(file.parent for file in self.files if name == "stored")}
+        if mirror and Path(str(parameters.get("path"))) in shipped:
             parameters["path"] = str(mirrored(Path(str(parameters["path"])), mirror))
         get = problems.get if self.kind == "problem" else algorithms.get
         return get(str(Specification(name, parameters)))
@@ -59,6 +72,12 @@ class Entry:
 
 def mirrored(path: Path, mirror: Path) -> Path:
     return mirror / path.relative_to(path.anchor)
+
+
+def _moved(program: Program, files: tuple[Path, ...], mirror: Path) -> Program:
+    (folder := mirrored(Path(program.folder or "/"), mirror)).mkdir(parents=True, exist_ok=True)
+    words = [str(mirrored(Path(w), mirror)) if Path(w) in files else w for w in program.words]
+    return Program(shlex.join(words), str(folder))
 
 
 @dataclass
@@ -96,8 +115,41 @@ class EntryMaker:
             data = self._resolve(path)
             parameters["path"] = str(data)
             code, files = digest(code, self._data_digest(data)), (*files, data)
+        if name == "stored" and isinstance(path, str) and self._resolve(path).is_dir():
+            parameters["path"] = str(folder := self._resolve(path))
+            files = tuple(
+                sorted(p for p in folder.iterdir() if p.suffix in _STORED and p.is_file())
+            )
+            code = digest(*((file.name, self._data_digest(file)) for file in files))
         recipe = Specification(name, parameters)
-        return Entry(self.kind, str(specification), recipe, code, files, roots)
+        entry = Entry(self.kind, str(specification), recipe, code, files, roots)
+        if self.kind == "problem":
+            return entry
+        with contextlib.redirect_stdout(io.StringIO()):  # what it prints on import
+            recipe, label = unlabelled(recipe)
+        if name == "program":
+            entry = self._of_program(entry.label, ALGORITHMS.build(recipe))
+        return entry if label is None else _labelled(entry, label, specification)
+
+    def _of_program(self, label: str, program: Program) -> Entry:
+        """It runs in the suite's folder. Each word that names a file there counts as its code."""
+        folder, words = self._resolve(program.folder or "."), program.words
+        spellings = ((word, word.partition("=")[2], f"{word}.m") for word in words)
+        named = [folder / name for names in spellings for name in names]
+        files = [Path(os.path.normpath(path)) for path in named if os.path.isfile(path)]  # noqa: PTH113
+        modules = [word for flag, word in itertools.pairwise(words) if flag == "-m"]
+        scripts = [*(str(file) for file in files if file.suffix == ".py"), *modules]
+        sources = [Sources(script) for script in scripts]
+        installed = [Path(found)] if (found := shutil.which(words[0])) else []
+        contents = map(self._data_digest, (f for f in files + installed if os.access(f, os.R_OK)))
+        code = digest(program.command, *contents, *(source.digest() for source in sources))
+        files += [file for source in sources for file in source.files]
+        # An interpreter that is named by its whole path is the worker's own to have.
+        own = tuple(
+            f for f in dict.fromkeys(files) if str(f) != words[0] or f.is_relative_to(folder)
+        )
+        recipe = pickle.dumps(Program(program.command, str(folder)))
+        return Entry(self.kind, label, recipe, code, own, is_program=True)
 
     def takes(self, name: str, parameter: str) -> bool:
         recipe = self.from_specification(Specification(name, {})).recipe
@@ -108,6 +160,8 @@ class EntryMaker:
 
     def from_object(self, label: str, thing: object) -> Entry:
         """Classes defined in a notebook travel inside the pickle, and those of modules by name."""
+        if isinstance(thing, Program):
+            return self._of_program(label, thing)
         fingerprint = Fingerprint(thing)
         sources = [
             Sources(_source_of(name), is_home=name == type(thing).__module__)
@@ -117,6 +171,16 @@ class EntryMaker:
         files = tuple({file for source in sources for file in source.files})
         roots = tuple({root for source in sources for root in source.import_roots})
         return Entry(self.kind, label, cloudpickle.dumps(thing), code, files, roots)
+
+
+def _labelled(entry: Entry, label: str, specification: Specification) -> Entry:
+    parameters = {key: value for key, value in specification.parameters.items() if key != "label"}
+    whole = str(Specification(specification.name, parameters))
+    if not label.strip() or not label.isprintable():
+        raise InputError(f"{whole}: a label must be text on one line, not {label!r}")
+    if label != whole and label.partition("[")[0].strip() in ALGORITHMS.built_in:
+        raise InputError(f"{whole}: the label {label!r} is the name of a built-in method")
+    return replace(entry, label=label, digest=digest(entry.digest, whole), stands_for=whole)
 
 
 def _source_of(module: str) -> str:
@@ -137,4 +201,5 @@ def unpack(parcel: Mapping[Path, bytes], scratch: Path) -> Path | None:
         copy = mirrored(path, scratch)
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_bytes(content)
+        copy.chmod(0o700)  # it may be a program
     return scratch

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from harness.execution.journal import Journal, Steps
 
+MAX_WARM_UP_SECONDS = 30.0
 STARTS = ("fork", "spawn")
 # Elsewhere, as on macOS, a process that has used BLAS may crash in a fork.
 DEFAULT_START = "fork" if sys.platform == "linux" else "spawn"
@@ -16,7 +17,8 @@ DEFAULT_START = "fork" if sys.platform == "linux" else "spawn"
 class Job:
     """Call `function(argument, journal)` within `seconds` and `memory` megabytes.
 
-    Once it starts its journal, `seconds_after_start` count from then instead.
+    Once it starts its journal, `seconds_after_start` count from then instead. A warm-up has as
+    long, up to MAX_WARM_UP_SECONDS.
     """
 
     function: Callable[[Any, Journal], Any]
@@ -37,3 +39,4 @@ class Outcome:
     seconds: float = 0.0
     peak_memory: float = 0.0
     log: str = ""
+    was_warming_up: bool = False

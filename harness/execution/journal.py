@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO
 
-from algorithms.running.driver import Progress
+from algorithms.running.result import Progress
 from problems import Measure
 
-SETTING_UP, STARTED, FINISHED = b"^", b"<", b">"  # what the child tells its supervisor
+SETTING_UP, WARMING_UP, STARTED, FINISHED = b"^", b"~", b"<", b">"  # told to the supervisor
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,11 @@ class Journal:
         """Go back to the time limit that holds before a start."""
         os.write(self._signal_fd, SETTING_UP)
 
+    def warm_up(self) -> None:
+        os.write(self._signal_fd, WARMING_UP)
+
     def start(self) -> None:
-        """Forget earlier steps, and start the time limit."""
-        self._trace.seek(0)
-        self._trace.truncate()
+        """Start the time limit."""
         os.write(self._signal_fd, STARTED)
 
     def finish(self) -> None:

@@ -6,6 +6,8 @@ the harness dies, it kills the child's process group and exits.
 
 import contextlib
 import gc
+import itertools
+import math
 import os
 import pickle
 import re
@@ -15,69 +17,69 @@ import signal
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from typing import IO, Literal, NoReturn
 
 import psutil
 
-from harness.execution.child import MEGABYTE, SHOW_STACK, carry_out, peak_megabytes
-from harness.execution.jobs import Job, Outcome
-from harness.execution.journal import SETTING_UP, STARTED, Journal, scratch_file
+from algorithms.outside.channel import death
+from algorithms.outside.descendants import descendants_of, kill
+from harness.execution.child import SHOW_STACK, adopt_orphans, carry_out
+from harness.execution.jobs import MAX_WARM_UP_SECONDS, Job, Outcome
+from harness.execution.journal import SETTING_UP, STARTED, WARMING_UP, Journal, scratch_file
+from harness.execution.memory import peak_megabytes, resident_megabytes
 from harness.execution.trial import preload
 from harness.presentation.exceptions import users_place
 
 MAX_LOG_BYTES = 2**20
 POLL_SECONDS = 0.025
-DESCENDANTS_EVERY = 20  # polls; listing them is slow
+DESCENDANTS_EVERY = 10  # polls; listing them is slow
 _Event = Literal["answered", "died", "too slow", "too large"]
 
 
-def _resident_megabytes(process: psutil.Process, descendants: bool) -> float:
-    """With its descendants, each page counts once, however many of them share it."""
-    own = shares = 0
-    with contextlib.suppress(psutil.Error):
-        own = process.memory_info().rss
-        children = process.children(recursive=True) if descendants else []
-        for member in [process, *children] if children else []:
-            with contextlib.suppress(psutil.Error):
-                memory = member.memory_full_info()
-                shares += getattr(memory, "pss", memory.uss)
-    return max(own, shares) / MEGABYTE
-
-
 def _kill_group(pid: int) -> None:
-    for kill in (os.killpg, os.kill):  # the child may not have made its group yet
+    for send in (os.killpg, os.kill):  # the child may not have made its group yet
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            kill(pid, signal.SIGKILL)
+            send(pid, signal.SIGKILL)
 
 
-def _watch(job: Job, pid: int, signals: int, requests: int) -> tuple[_Event, float]:
-    """Wait until the child ends or breaks a limit: what happened, and how long after its start."""
-    process, started, limit, polls = psutil.Process(pid), time.monotonic(), job.seconds, 0
-    while True:
-        ready = select.select([signals, requests], [], [], POLL_SECONDS)[0]
-        elapsed, polls = time.monotonic() - started, polls + 1
-        if requests in ready:
-            raise SystemExit
-        if signals in ready:
-            if (mark := os.read(signals, 1)) not in (SETTING_UP, STARTED):
-                return "answered" if mark else "died", elapsed
-            started = time.monotonic()
-            limit = (job.seconds_after_start if mark == STARTED else None) or job.seconds
-        elif process.status() == psutil.STATUS_ZOMBIE:  # its own children hold the pipe open
-            if not select.select([signals], [], [], 0)[0]:
-                return "died", elapsed
-        elif elapsed > limit:
-            return "too slow", elapsed
-        if job.memory and _resident_megabytes(process, polls % DESCENDANTS_EVERY == 0) > job.memory:
-            return "too large", elapsed
+@dataclass
+class _Watch:
+    """`seconds` are those since the child's last mark, and `memory` is the most that was seen."""
 
+    job: Job
+    mark: bytes = SETTING_UP
+    seconds: float = 0.0
+    memory: float = 0.0
 
-def _death(status: int) -> str:
-    code = os.waitstatus_to_exitcode(status)
-    if code >= 0:
-        return f"its process exited with status {code}"
-    name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")
-    return f"its process crashed: {name} ({signal.strsignal(-code)})"
+    def _limit(self) -> float:
+        running = self.job.seconds_after_start or self.job.seconds
+        limits = {STARTED: running, WARMING_UP: min(running, MAX_WARM_UP_SECONDS)}
+        return limits.get(self.mark, self.job.seconds)
+
+    def wait(self, pid: int, signals: int, requests: int) -> _Event:
+        """Until the child ends or breaks a limit."""
+        process, started = psutil.Process(pid), time.monotonic()
+        for polls in itertools.count(1):
+            ready = select.select([signals, requests], [], [], POLL_SECONDS)[0]
+            self.seconds = time.monotonic() - started
+            if requests in ready:
+                break
+            if signals in ready:
+                if (mark := os.read(signals, 1)) not in (SETTING_UP, WARMING_UP, STARTED):
+                    return "answered" if mark else "died"
+                self.mark, started = mark, time.monotonic()
+                continue
+            if process.status() == psutil.STATUS_ZOMBIE:  # its own children hold the pipe open
+                if not select.select([signals], [], [], 0)[0]:
+                    return "died"
+            elif self.seconds > self._limit():
+                return "too slow"
+            if (is_due := polls % DESCENDANTS_EVERY == 0) or self.job.memory:
+                self.memory = max(self.memory, resident_megabytes(process, is_due))
+            if self.memory > (self.job.memory or math.inf):
+                return "too large"
+        raise SystemExit
 
 
 def _forked(job: Job, journal: Journal, answer: IO[bytes], log: int, private: list[int]) -> int:
@@ -144,12 +146,15 @@ def _supervise(job: Job, start: str, requests: int, replies: int) -> Outcome:
         log, begin = log_file.fileno(), _forked if start == "fork" else _spawned
         pid = begin(job, journal, answer, log, [requests, replies, signals])
         os.close(signal_fd)
+        watch, event = _Watch(job), None
         try:
-            event, seconds = _watch(job, pid, signals, requests)
+            event = watch.wait(pid, signals, requests)
             if event == "too slow":
                 _show_stack(pid, log)
         finally:
             _kill_group(pid)
+            if event != "answered":  # or else the child has seen to those that left its group
+                kill(descendants_of(os.getpid()))
             os.close(signals)
         printed = _read_log(log)
         if event == "answered":  # tearing it down takes milliseconds, which nobody waits for
@@ -157,15 +162,17 @@ def _supervise(job: Job, start: str, requests: int, replies: int) -> Outcome:
             value, cause, peak = pickle.load(answer)
         else:
             _, status, usage = os.wait4(pid, 0)
-            value, cause, peak = None, _death(status) + _last_place(printed), peak_megabytes(usage)
-        steps = journal.read()
+            cause = f"its process {death(os.waitstatus_to_exitcode(status))}{_last_place(printed)}"
+            value, peak = None, peak_megabytes(usage)
+        steps, peak = journal.read(), max(peak, watch.memory)
+    facts = steps, watch.seconds, peak, printed, watch.mark == WARMING_UP
     if event == "too slow":
         cause = f"killed at its time limit, inside a step{_last_place(printed)}"
-        return Outcome(None, "timeout", cause, steps, seconds, peak, printed)
+        return Outcome(None, "timeout", cause, *facts)
     if job.memory and (event == "too large" or peak > job.memory):
         value, cause = None, f"it outgrew the memory limit of {job.memory:g} MB"
     failure: Literal["error"] | None = None if cause is None else "error"
-    return Outcome(value, failure, cause or "", steps, seconds, peak, printed)
+    return Outcome(value, failure, cause or "", *facts)
 
 
 def _reap(options: int) -> None:
@@ -186,6 +193,7 @@ def serve(start: str) -> None:
     os.dup2(2, 1)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     signal.signal(signal.SIGTERM, _stop)
+    adopt_orphans()
     sys.dont_write_bytecode = True  # a cache would hide an edit made within the same second
     if start == "fork":
         preload()

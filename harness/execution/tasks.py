@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from algorithms.running.driver import Ending, tolerance_note, verdict
+from algorithms.running.result import Ending, tolerance_note, verdict
 from harness.execution import trial as child
 from harness.execution.entries import unpack
 from harness.execution.jobs import Job, Outcome
@@ -21,6 +21,7 @@ from harness.results.records import FinishedRun, Limits, Portrait, Reference, Ru
 GRACE_SECONDS = 1.0  # for a step that is under way at the time limit
 SET_UP_SECONDS = 60.0
 JUDGING_SECONDS = 120.0
+WAIT_FACTOR, WAIT_SECONDS = 1.5, 0.02  # a time beyond these, of its CPU time, is marked
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,11 @@ def reference_record(sandbox: Sandbox, task: Task) -> tuple[Reference, Portrait 
 def run_record(sandbox: Sandbox, task: Task) -> FinishedRun:
     with _on_this_machine(task) as trial:
         limits = trial.limits
-        after_start = limits.timeout + GRACE_SECONDS
-        ran = sandbox.call(
-            Job(child.run_algorithm, trial, SET_UP_SECONDS, after_start, limits.memory)
-        )
+        assert trial.algorithm
+        set_up = SET_UP_SECONDS + (limits.timeout if trial.algorithm.is_program else 0)
+        job = Job(child.run_algorithm, trial, set_up, limits.timeout + GRACE_SECONDS, limits.memory)
+        if (ran := sandbox.call(job)).failure and ran.was_warming_up:  # the decoy decides nothing
+            ran = sandbox.call(replace(job, argument=replace(trial, warms_up=False)))
         case = (trial, ran.steps.measure, ran.value.intermediate if ran.value else None)
         judged = sandbox.call(Job(child.judge, case, max(limits.timeout, JUDGING_SECONDS)))
     snapshot = judged.value.snapshot if judged.value else None
@@ -96,11 +98,13 @@ def _unjudged_row(run_id: str, trial: Trial, ran: Outcome) -> RunRow:
         message=finish.message if finish else ran.cause,
         ending=ending,
         cpu_seconds=finish.cpu_seconds if finish else None,
-        peak_memory_mb=ran.peak_memory,
+        peak_memory_mb=max(ran.peak_memory, finish.memory_with_program if finish else 0.0),
         probe_seconds=finish.probe_seconds if finish else None,
         prepare_seconds=finish.prepare_seconds if finish else None,
         cold=finish.cold if finish else None,
         started_processes=finish.started_processes if finish else None,
+        asked_for_values=finish.asked_for_values if finish else None,
+        waited=finish.seconds > WAIT_FACTOR * finish.cpu_seconds + WAIT_SECONDS if finish else None,
     )
     if not ran.steps.trace:
         return row

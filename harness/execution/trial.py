@@ -1,5 +1,6 @@
 """What the supervised children do: check an experiment, find a reference, run, and judge."""
 
+import copy
 import os
 import random
 import resource
@@ -7,23 +8,28 @@ import sys
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
 import algorithms
 import problems
-from algorithms.running.driver import Ending, Run, certifies
+from algorithms.outside.descendants import has_children
+from algorithms.protocol import Stop
+from algorithms.running.decoy import decoy_of
+from algorithms.running.driver import Run
+from algorithms.running.result import Ending, Progress, certifies
 from harness.execution import portrait
 from harness.execution.entries import Entry
 from harness.execution.journal import Journal
+from harness.execution.memory import resident_megabytes
 from harness.execution.pace import Pace
 from harness.execution.recovery import Recovery, recovery
 from harness.results.records import DualPicture, Limits, Portrait, Reference
 from problems import Certificate, InputError, Measure, Problem
 
 WARM_UP_SECONDS, LONG_STEP = 0.008, 0.1
-NO_RESTART_AFTER = 0.5  # seconds; starting such a run again could break its time limit
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Trial:
     limits: Limits
     pictures: bool
     mirror: Path | None = None
+    threads: int = 1
+    warms_up: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,8 @@ class Finish:
     prepare_seconds: float | None
     cold: bool
     started_processes: bool
+    asked_for_values: bool
+    memory_with_program: float
 
 
 @dataclass(frozen=True)
@@ -105,66 +115,75 @@ def _work_of_ended_children() -> int:
     return resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
 
 
-def _has_children() -> bool:
-    if not hasattr(os, "waitid"):  # macOS before Python 3.13
-        return bool(psutil.Process().children())
-    try:
-        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-    except ChildProcessError:
-        return False
-    return True
-
-
-def _attempt(
-    trial: Trial, journal: Journal, preparations: list[float], warming_up: bool
-) -> Finish | None:
-    """Run on objects of its own. A warm-up is journalled too: it may be where the run dies."""
-    assert trial.algorithm
+def _seed(trial: Trial) -> None:
+    """For plug-ins that draw from the global streams."""
     random.seed(trial.repeat)
-    np.random.seed(trial.repeat)  # noqa: NPY002 - for plug-ins that draw from the global stream
+    np.random.seed(trial.repeat)  # noqa: NPY002
+
+
+def _twin(prepared: Any) -> Any:
+    """It has what was compiled, and leaves the original's state alone as far as can be."""
+    try:
+        return copy.deepcopy(prepared)
+    except Exception:
+        return copy.copy(prepared)
+
+
+def _warm_up(trial: Trial, algorithm: Any, tol: float) -> None:
+    """On objects of its own and on decoy data, so that a cache gains nothing by it."""
+    decoy, start = decoy_of(trial.problem.build(trial.mirror)), time.perf_counter()
+
+    def stop_when_warm(progress: Progress) -> None:
+        # A first step is often the zero measure, which warms nothing but the search.
+        enough = WARM_UP_SECONDS if progress.iteration > 1 else LONG_STEP
+        if time.perf_counter() - start > enough:
+            raise Stop
+
+    Run(decoy, algorithm, tol, trial.limits.max_iterations).go(stop_when_warm)
+    if os.fstat(2).st_size:
+        print("\n[The warm-up ends here, and the timed run begins.]", file=sys.stderr)
+
+
+def run_algorithm(trial: Trial, journal: Journal) -> Finish:
+    assert trial.algorithm
+    _seed(trial)
     problem, limits = trial.problem.build(trial.mirror), trial.limits
     algorithm, tol = trial.algorithm.build(trial.mirror), limits.tol or problem.tolerance
-    run, kept = Run(problem, algorithm, tol, limits.max_iterations, limits.timeout), []
-    if (preparation := run.prepare()) is not None:
-        preparations.append(preparation)
-    cold, earlier_work = warming_up and not preparations, _work_of_ended_children()
-    journal.start()
-    pace, start = Pace(), time.perf_counter()
-    for progress in run:
-        journal.record(progress, run.measure)
-        pace.sample_if_due()
-        if trial.pictures and progress.iteration.bit_count() == 1:
-            kept.append((progress.iteration, run.measure))
-        if warming_up and (elapsed := time.perf_counter() - start) > WARM_UP_SECONDS:
-            warming_up = elapsed < NO_RESTART_AFTER
-            # A first step is often the zero measure, which warms nothing but the search.
-            if warming_up and (progress.iteration > 1 or elapsed > LONG_STEP):
-                return None
-    if warming_up and time.perf_counter() - start < NO_RESTART_AFTER:
-        return None
+    with Run(problem, algorithm, tol, limits.max_iterations, limits.timeout) as run:
+        preparation = run.prepare()
+        if trial.warms_up and not run.session:  # a program has had its decoy
+            twin = trial.algorithm.build(trial.mirror) if preparation is None else _twin(algorithm)
+            journal.warm_up()
+            _warm_up(trial, twin, tol)
+            journal.set_up()
+        _seed(trial)
+        pace, earlier_work = Pace(), _work_of_ended_children()
+        kept: list[tuple[int, Measure]] = []
+
+        def observe(progress: Progress) -> None:
+            journal.record(progress, run.measure)
+            pace.sample_if_due()
+            if trial.pictures and progress.iteration.bit_count() == 1:
+                kept.append((progress.iteration, run.measure))
+
+        run.go(observe, trial.threads, journal.start)
+        journal.set_up()
+        memory = resident_megabytes(psutil.Process(), descendants=True) if run.session else 0.0
     pace.sample()
-    intermediate = kept[max(len(kept) - 3, min(len(kept) - 1, 1))] if kept else None
     return Finish(
         run.ending,
         run.message,
         run.seconds,
         run.cpu_seconds,
         pace.seconds,
-        intermediate,
-        sum(preparations) if preparations else None,
-        cold,
-        _has_children() or _work_of_ended_children() > earlier_work,
+        kept[max(len(kept) - 3, min(len(kept) - 1, 1))] if kept else None,
+        preparation,
+        cold=not trial.warms_up and preparation is None,
+        started_processes=not run.session
+        and (has_children() or _work_of_ended_children() > earlier_work),
+        asked_for_values=bool(run.session and run.session.asked_for_values),
+        memory_with_program=memory,
     )
-
-
-def run_algorithm(trial: Trial, journal: Journal) -> Finish | None:
-    preparations: list[float] = []
-    if finish := _attempt(trial, journal, preparations, warming_up=True):
-        return finish
-    journal.set_up()
-    if os.fstat(2).st_size:
-        print("\n[The warm-up ends here, and the timed run begins.]", file=sys.stderr)
-    return _attempt(trial, journal, preparations, warming_up=False)
 
 
 def judge(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from algorithms.running.driver import MAX_ITERATIONS
+from algorithms.running.driver import MAX_ITERATIONS, is_algorithm
 from harness.execution.entries import Entry, EntryMaker, Kind
 from harness.files.decoding import decode
 from harness.files.naming import slug
@@ -49,6 +49,7 @@ class Experiment:
             problems=[entry.label for entry in self.problems],
             algorithms=[entry.label for entry in self.algorithms],
             repeats=self.repeats,
+            labelled={e.label: e.stands_for for e in self.algorithms if e.stands_for} or None,
         )
 
 
@@ -121,7 +122,8 @@ def _items(kind: Kind, selection: Any) -> list[Sweep | tuple[str, object]]:
 
 
 def _require_object(kind: Kind, thing: object, where: str) -> None:
-    if isinstance(thing, type) or not hasattr(thing, "kernel" if kind == "problem" else "iterate"):
+    suits = hasattr(thing, "kernel") if kind == "problem" else is_algorithm(thing)
+    if isinstance(thing, type) or not suits:
         raise InputError(
             f"{where} is neither a specification nor an instance of a {kind}: {thing!r}"
         )
@@ -208,5 +210,8 @@ def _entries(maker: EntryMaker, items: list[Sweep | tuple[str, object]]) -> list
             if isinstance(item, Sweep)
             else [maker.from_object(*item)]
         )
-        entries |= {entry.label: entry for entry in made}
+        for entry in made:
+            if entries.get(entry.label, entry).stands_for != entry.stands_for:
+                raise InputError(f"two different methods have the label {entry.label!r}")
+            entries[entry.label] = entry
     return list(entries.values())

@@ -34,8 +34,8 @@ def probes(problem: Problem) -> tuple[Array, Array]:
     """Points well inside the domain, or else nodes, and a vector for `kernel_of` the problem."""
     generator, domain, kernel = np.random.default_rng(0), problem.domain, kernel_of(problem)
     points = domain.lower + domain.width * generator.uniform(0.05, 0.95, (7, domain.dimension))
-    if kernel.nodes is not None:
-        points = generator.choice(kernel.nodes, len(points))
+    if kernel.allowed_nodes is not None:
+        points = generator.choice(kernel.allowed_nodes, len(points))
     return points, generator.standard_normal(kernel.size)
 
 
@@ -43,7 +43,7 @@ def check_shapes(problem: Problem) -> None:
     kernel, (points, _) = kernel_of(problem), probes(problem)
     singly = np.array([kernel.values(point[None])[0] for point in points])
     require_close("values, against one point at a time,", kernel.values(points), singly, 1e-12)
-    if kernel.nodes is not None:
+    if kernel.allowed_nodes is not None:
         return
     corners = np.array([problem.domain.lower, problem.domain.upper])
     if not np.isfinite(kernel.jets(corners)).all():
@@ -60,7 +60,7 @@ def check_shapes(problem: Problem) -> None:
 def check_derivatives(problem: Problem) -> str | None:
     kernel, (points, _) = kernel_of(problem), probes(problem)
     dimension = points.shape[1]
-    if kernel.nodes is not None:
+    if kernel.allowed_nodes is not None:
         return "not needed on nodes"
     jets, values = kernel.jets(points), kernel.values(points)
     if jets.shape != (shape := (len(points), 1 + dimension + dimension**2, kernel.size)):
@@ -81,7 +81,7 @@ def check_derivatives(problem: Problem) -> str | None:
 def dense_arrays(kernel: Kernel, points: Array) -> dict[bool, Array]:
     """Without derivatives, and with them if there are any."""
     values = {False: kernel.values(points)}
-    return values if kernel.nodes is not None else values | {True: kernel.jets(points)}
+    return values if kernel.allowed_nodes is not None else values | {True: kernel.jets(points)}
 
 
 def check_operations(problem: Problem) -> None:
@@ -99,9 +99,9 @@ def check_operations(problem: Problem) -> None:
         for curvature in (2.0, 1 + vector**2):
             gram = columns.gram(curvature).dense()
             require_close("columns.gram", gram, dense.gram(curvature).dense(), 1e-7)
-    if kernel.nodes is not None:
-        dual = kernel.exact_adjoint(vector, kernel.nodes)
-        found = dual[nearest(problem.domain, points, kernel.nodes, problem.domain.width)[1]]
+    if kernel.allowed_nodes is not None:
+        dual = kernel.exact_adjoint(vector, kernel.allowed_nodes)
+        found = dual[nearest(problem.domain, points, kernel.allowed_nodes, problem.domain.width)[1]]
         return require_close("exact_adjoint", found, arrays[False] @ vector, 1e-7)
     jets, prover = arrays[True], kernel.own_prover()
     expected = jets @ vector
@@ -129,7 +129,7 @@ def check_bound(problem: Problem) -> str | None:
         np.random.default_rng(1),
         np.minimum(0.3 * kernel.length_scale, 0.04 * problem.domain.width),
     )
-    if kernel.nodes is not None:
+    if kernel.allowed_nodes is not None:
         return "not needed on nodes"
     if kernel.own_supremum(vector, not problem.nonnegative) is not None:
         return "not needed, as the kernel gives its own supremum"

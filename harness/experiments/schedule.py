@@ -64,6 +64,7 @@ class Schedule:
                     pictures = (repeat, algorithm.label) == (0, self._snapped)
                     pictures &= problem.label in self._pictured
                     work = trial.Trial(problem, algorithm, repeat, experiment.limits, pictures)
+                    work = replace(work, threads=experiment.threads)
                     yield self._task(run_id(problem.label, algorithm.label, repeat), work)
 
 

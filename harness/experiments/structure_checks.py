@@ -82,7 +82,7 @@ def check_rough_slopes(problem: Problem) -> str | None:
 
 def check_supremum(problem: Problem) -> str | None:
     kernel, (points, noise) = problem.kernel, probes(problem)
-    if problem.vectors or kernel.nodes is not None:  # no certificate asks for it then
+    if problem.vectors or kernel.allowed_nodes is not None:  # no certificate asks for it then
         return None
     for vector in (noise, -noise, problem.data, *kernel.values(points[:3])):
         if (claim := kernel.own_supremum(vector, not problem.nonnegative)) is None:

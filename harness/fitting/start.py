@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import algorithms
-from algorithms.running.driver import Result, Run, Status, tolerance_note
+from algorithms.running.driver import Run
+from algorithms.running.result import Result, Status, tolerance_note
 from algorithms.running.solving import resume_until_certified
 from harness.fitting.deadline import Deadline
 from harness.fitting.estimation.bumps import Gaussian
@@ -146,8 +147,9 @@ def solve(problem: Problem, options: FitOptions, deadline: Deadline) -> tuple[Re
     method, tol = options.algorithm, options.tol or problem.tolerance
     run = Run(problem, algorithms.get(method) if isinstance(method, str) else method, tol)
     try:
-        deadline.allow(run.prepare, SOLVER_SHARE)
-        trace = deadline.allow(lambda: tuple(run), SOLVER_SHARE)
+        with run:
+            deadline.allow(run.prepare, SOLVER_SHARE)
+            trace = deadline.allow(run.whole_trace, SOLVER_SHARE)
     except Exception as error:
         raise SolverFailed(f"the algorithm failed: {describe(error)}") from error
     if run.ending == "unsupported":

@@ -29,6 +29,7 @@ _BUILT_IN = {
     "adcg": (RED, "p", 2),
     "cpgd-spawn": (SKY, "d", 5),
     "sdp": (GREY, "+", 6),
+    "proximal": (BROWN, "1", 1),
 }
 
 

@@ -51,7 +51,8 @@ def _method(manifest: Manifest) -> dict[str, str]:
     design = manifest.experiment
     memory = f", {design.memory:g} MB" if design.memory else ""
     cores = f", {numbers.plural(manifest.cores, 'core')}" if manifest.cores else ""
-    return {
+    labelled = "; ".join(f"{short} is {whole}" for short, whole in (design.labelled or {}).items())
+    return ({"Labels": labelled} if labelled else {}) | {
         "Machine": f"{manifest.cpu}{cores}, {manifest.system}",
         "Software": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
         "Threads": f"{manifest.threads} for each run ({manifest.blas}); "
@@ -61,7 +62,8 @@ def _method(manifest: Manifest) -> dict[str, str]:
         "Tolerance": f"a gap of {design.tol:g}" if design.tol else "each problem's own",
         "Budgets": f"{design.max_iterations:,} iterations, {design.timeout:g} s{memory}",
         "Timing": f"{numbers.plural(design.repeats, 'repeat')}, interleaved across algorithms. "
-        "Each run has a fresh process and a warm-up. The clock stops while a step is recorded.",
+        "Each run has a fresh process and a warm-up on other data. "
+        "The clock stops while a step is recorded.",
     }
 
 

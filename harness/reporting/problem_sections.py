@@ -15,8 +15,7 @@ from harness.reporting.paper_claims import describe_rate
 from harness.reporting.ranking import ended_by_itself
 from harness.results import statistics
 from harness.results.identifiers import problem_id
-
-_MARKS = {"cold": "cold", "started processes": "started_processes"}
+from harness.results.records import MARKS
 
 
 def _status(runs: pd.DataFrame) -> Cell:
@@ -39,7 +38,7 @@ def _time(runs: pd.DataFrame) -> Cell:
     cell = spread(statistics.quartiles(seconds), numbers.duration)
     if cell.text == numbers.MISSING:
         return cell._replace(note=f"stopped at {numbers.duration(runs['seconds'].median())}")
-    marks = [word for word, column in _MARKS.items() if runs[column].any()]
+    marks = [column.replace("_", " ") for column in MARKS if runs[column].any()]
     return cell._replace(note=", ".join(filter(None, [cell.note, *marks])))
 
 

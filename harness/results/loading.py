@@ -10,12 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from algorithms.running.driver import Status
+from algorithms.running.result import Status
 from harness.files.csv_writing import from_cell
 from harness.files.output_folder import MANIFEST, RESULTS, read_manifest
 from harness.files.typed_json import from_json
 from harness.results.records import (
     FIRST_RUN_COLUMNS,
+    MARKS,
     RUN_COLUMNS,
     RUN_TEXT_COLUMNS,
     TRACE_COLUMNS,
@@ -26,7 +27,6 @@ from problems import InputError, Measure
 
 _TEXT_COLUMNS = (*RUN_TEXT_COLUMNS, "kind")
 _LATER_COLUMNS = RUN_COLUMNS[len(FIRST_RUN_COLUMNS) :]
-_MARKS = ("cold", "started_processes")
 
 # From pandas 3.1 on, floats round-trip by default and the option is deprecated.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -61,7 +61,7 @@ def _parse_table(text: str, columns: Sequence[str]) -> pd.DataFrame:
             raise ValueError(f"it has no column {column}")
         if column in _TEXT_COLUMNS:
             table[column] = table[column].fillna("").map(from_cell)
-        elif column in _MARKS:
+        elif column in MARKS:
             table[column] = table[column].astype(str).str.lower() == "true"
         elif len(table) and not pd.api.types.is_numeric_dtype(table[column]):
             raise ValueError(f"it has text in column {column}")

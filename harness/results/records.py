@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from algorithms.running.driver import Ending, Progress, Status
+from algorithms.running.result import Ending, Progress, Status
 from harness.results.identifiers import run_id
 from problems import Measure
 
@@ -30,6 +30,7 @@ class Design(Limits):
     problems: list[str]
     algorithms: list[str]
     repeats: int
+    labelled: dict[str, str] | None = None  # the specification behind each short label
 
     def run_ids(self) -> Iterator[str]:
         for problem in self.problems:
@@ -123,6 +124,8 @@ class RunRow:
     started_processes: bool | None = None
     host: str | None = None
     versions: str | None = None
+    asked_for_values: bool | None = None
+    waited: bool | None = None
 
 
 RUN_COLUMNS = tuple(field.name for field in fields(RunRow))
@@ -131,6 +134,7 @@ RUN_TEXT_COLUMNS = (
     *("run_id", "problem", "algorithm", "status", "certificate", "message", "ending"),
     *("definition", "host", "versions"),
 )
+MARKS = ("cold", "started_processes", "asked_for_values", "waited")
 TRACE_COLUMNS = (*Progress._fields[:4], "residual", *Progress._fields[4:-1])  # then the extras
 
 

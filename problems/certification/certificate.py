@@ -69,7 +69,7 @@ def supremum(
     support = support[:, : problem.domain.dimension]
     linear, vector = _linear_part(problem, residual)
     with np.errstate(all="ignore"):  # what is not finite is looked for, and named
-        if problem.kernel.nodes is not None:
+        if problem.kernel.allowed_nodes is not None:
             found = bound_supremum(problem, residual, precision)
             points = np.vstack([found.point, support[:2]])  # K and K* may be inexact solvers
             errors = linear.kernel.values(points) @ vector - linear.kernel.adjoint(vector, points)

@@ -46,7 +46,7 @@ class Supremum:
 
 
 def declared_supremum(problem: Problem, residual: Array) -> Supremum | None:
-    if (nodes := problem.kernel.nodes) is not None:
+    if (nodes := problem.kernel.allowed_nodes) is not None:
         dual = problem.kernel.exact_adjoint(residual, nodes)
         top = (heights := problem.height(dual)).argmax()
         return Supremum(nodes[top], float(dual[top]), float(heights[top]), "", len(nodes))

@@ -20,6 +20,7 @@ from problems.instances.spectrum import spectrum
 from problems.instances.widths import widths
 from problems.problem import Problem
 from problems.specification import parse
+from problems.stored.reading import stored
 
 CATALOGUE = Catalogue(
     "problem",
@@ -43,6 +44,7 @@ CATALOGUE = Catalogue(
         "npmle": npmle,
         "helmholtz": helmholtz,
         "relu": relu,
+        "stored": stored,
     },
 )
 

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_choice, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.formulas.gaussian import SeparableGaussian
+from problems.kernels.formulas import named
 from problems.loss import PseudoHuberLoss
 from problems.measure import Measure
 from problems.problem import Problem
@@ -44,7 +44,7 @@ def deconvolution(
     require_at_least(0, seed=seed, spikes=spikes)
     require_fits(f"a kernel of {samples} samples", samples * max(12 / sigma, 300))
     height = 1 / (sigma * np.sqrt(2 * np.pi))
-    kernel = SeparableGaussian([np.linspace(-1, 1, samples)], sigma, height)
+    kernel = named.gaussian(sigma, height, np.linspace(-1, 1, samples))
     generator = np.random.default_rng(seed)
     unit = _spikes(layout, spikes, separation, generator)
     truth = Measure(unit.points, scale * unit.weights)

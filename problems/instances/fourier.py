@@ -2,30 +2,15 @@
 
 import numpy as np
 
-from problems.arrays import mesh
 from problems.checks import InputError, require_at_least, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.formulas.circle import Circle
-from problems.kernels.formulas.waves import LatticeWaves, Waves
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
-MANY_WAVES = 40  # from this cut-off on, closed forms beat plain sums
 POSITIONS = (0.2, 0.3, 0.35, 0.5, 0.7, 0.1, 0.13, 0.62, 0.77, 0.9)
 WEIGHTS = (1, 1, 0.1, 0.7, 0.8, 0.5, 0.5, 0.59, 1.1, 0.3)
-
-
-def low_pass(cutoff: int, dimension: int) -> Waves:
-    """The Fourier coefficients up to `cutoff` on the unit torus, in one or two dimensions.
-
-    Of each conjugate pair it keeps sqrt(2) times the cosine and the sine, which preserves norms.
-    """
-    frequencies = mesh([2 * np.pi * np.arange(-cutoff, cutoff + 1.0)] * dimension)
-    place = np.arange(len(frequencies)) - len(frequencies) // 2
-    phases, heights = np.where(place < 0, 0.0, np.pi / 2), np.where(place == 0, 1.0, np.sqrt(2))
-    kind = LatticeWaves if dimension == 2 else Circle if cutoff >= MANY_WAVES else Waves
-    return kind(frequencies, phases, heights)
 
 
 def fourier(
@@ -42,7 +27,8 @@ def fourier(
     if dimension not in (1, 2):
         raise InputError(f"dimension must be 1 or 2, not {dimension}")
     require_fits(f"a cut-off of {cutoff}", (2.0 * cutoff + 1) ** dimension * max(spikes or 0, 500))
-    kernel, generator = low_pass(cutoff, dimension), np.random.default_rng(seed)
+    kernel = named.sine(*named.low_pass_waves(cutoff, dimension))
+    generator = np.random.default_rng(seed)
     weights = np.array(WEIGHTS) if spikes is None else np.full(spikes, 1 / spikes)
     points = np.array(POSITIONS if spikes is None else np.arange(spikes) / spikes)[:, None]
     if dimension == 2:

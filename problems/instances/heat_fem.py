@@ -1,8 +1,6 @@
 """An initial temperature, on linear finite elements (after Leykekhman, Vexler and Walter)."""
 
-import functools
 import math
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +9,7 @@ from problems.arrays import Array, mesh
 from problems.checks import InputError, require_at_least, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.tabulated import Tabulated
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -19,55 +17,30 @@ FIXED_SOURCES = Measure([[0.2631, 0.2584], [0.7606, 0.7342]], [-10.0, 25.0])
 TIME_STEPS, MOST_STORED_CELLS = 32, 24
 
 
-class _Heat:
-    """Implicit Euler steps on the unit square, each cell cut along its rising diagonal.
+def _matrices(cells: int, time: float) -> list[Array]:
+    """Those of `named.diffusion` on the unit square, each cell cut along its rising diagonal.
 
     The temperature is observed at the midpoints of the edges, with the weights of the quadrature
     rule there. That is exact for squares, so the plain norm of the data is their norm in L^2.
     """
+    same = sparse.eye_array(cells - 1)
+    ahead, behind = (sparse.eye_array(cells, cells - 1, k=k) for k in (0, -1))
+    kron, sums, differences = sparse.kron, ahead + behind, ahead - behind
+    edges = [kron(sums, same), kron(same, sums), kron(ahead, ahead) + kron(behind, behind)]
+    midpoints = sparse.vstack(edges, format="csr") / (2 * math.sqrt(3) * cells)
+    mass, bends = midpoints.T @ midpoints, differences.T @ differences
+    system = mass + time / TIME_STEPS * sparse.kronsum(bends, bends)
+    return [named.entries_of(matrix) for matrix in (midpoints, system, mass)]
 
-    def __init__(self, cells: int, time: float) -> None:
-        self._cells, count = cells, cells - 1
-        same = sparse.eye_array(count)
-        ahead, behind = (sparse.eye_array(cells, count, k=k) for k in (0, -1))
-        kron, sums, differences = sparse.kron, ahead + behind, ahead - behind
-        edges = [kron(sums, same), kron(same, sums), kron(ahead, ahead) + kron(behind, behind)]
-        self._midpoints = sparse.vstack(edges, format="csr") / (2 * math.sqrt(3) * cells)
-        self._mass = (self._midpoints.T @ self._midpoints).tocsr()
-        bends = differences.T @ differences
-        self._system = (self._mass + time / TIME_STEPS * sparse.kronsum(bends, bends)).tocsc()
-        self.shape = self._midpoints.shape[::-1]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_factor"}
-
-    @functools.cached_property
-    def _factor(self) -> Any:
-        from scipy.sparse.linalg import splu
-
-        return splu(self._system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-
-    def _evolved(self, loads: Array) -> Array:
-        """It is symmetric."""
-        state: Array = self._factor.solve(loads)
-        for _ in range(TIME_STEPS - 1):
-            state = self._factor.solve(self._mass @ state)
-        return state
-
-    def forward(self, loads: Array) -> Array:
-        observed: Array = self._midpoints @ self._evolved(loads)
-        return observed
-
-    def adjoint(self, observations: Array) -> Array:
-        return self._evolved(self._midpoints.T @ observations)
-
-    def loads(self, sources: Measure) -> Array:
-        """The hat functions against the sources."""
-        nodes, loads = mesh([np.arange(1.0, self._cells)] * 2), np.zeros(self.shape[0])
-        for point, weight in zip(sources.points, sources.weights):
-            x, y = (self._cells * point - nodes).T
-            loads += weight * np.maximum(1 - np.abs([x, y, x - y]).max(axis=0), 0)
-        return loads
+def _loads(cells: int, sources: Measure) -> Array:
+    """The hat functions against the sources."""
+    nodes = mesh([np.arange(1.0, cells)] * 2)
+    loads = np.zeros(len(nodes))
+    for point, weight in zip(sources.points, sources.weights):
+        x, y = (cells * point - nodes).T
+        loads += weight * np.maximum(1 - np.abs([x, y, x - y]).max(axis=0), 0)
+    return loads
 
 
 def heat_fem(
@@ -83,8 +56,6 @@ def heat_fem(
 
     The table is `stored` by default up to 24 cells. Beyond, each product solves the heat equation.
     """
-    from scipy.sparse.linalg import LinearOperator
-
     require_at_least(2, cells=cells)
     require_at_least(0, seed=seed, sources=sources, noise=noise)
     require_positive(t=t)
@@ -92,7 +63,7 @@ def heat_fem(
     require_fits(
         f"a mesh of {cells} x {cells} cells", 6.0 * cells**4 if stored else 400.0 * cells**2
     )
-    heat, truth, generator = _Heat(cells, t), FIXED_SOURCES, np.random.default_rng(seed or 0)
+    truth, generator = FIXED_SOURCES, np.random.default_rng(seed or 0)
     if seed is not None:
         points = scatter(sources, Domain([0.15, 0.15], [0.85, 0.85]), 0.25, generator)
         truth = Measure(
@@ -100,10 +71,11 @@ def heat_fem(
         )
     elif sources != len(truth):
         raise InputError("sources are drawn only if a seed is given")
-    data = heat.forward(heat.loads(truth))
+    nodes, (observation, system, mass) = (
+        mesh([np.arange(1, cells) / cells] * 2),
+        _matrices(cells, t),
+    )
+    kernel = named.diffusion(nodes, observation, system, mass, TIME_STEPS, math.sqrt(2 * t), stored)
+    data = kernel.apply(nodes, _loads(cells, truth))
     data += noise / math.sqrt(len(data)) * generator.standard_normal(len(data))
-    nodes = mesh([np.arange(1, cells) / cells] * 2)
-    operator = LinearOperator(heat.shape, heat.adjoint, heat.forward, dtype=float)
-    table = heat.forward(np.eye(len(nodes))).T if stored else operator
-    kernel = Tabulated(nodes, table, length_scale=math.sqrt(2 * t))
     return Problem(kernel, Domain([0, 0], [1, 1]), data, alpha, truth=truth)

@@ -1,28 +1,17 @@
 """Sound sources, at several frequencies (after Pieper, Tang, Trautmann and Walter)."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from problems.arrays import Array
 from problems.checks import InputError, require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.vectors.kernel import VectorKernel
+from problems.kernels.formulas import named, plain
 from problems.measure import Measure
 from problems.problem import Problem
 
 FIXED_SOURCES = Measure([-0.6, 0.1, 0.45], [[1, 1j], [-1 + 0.5j, 0.5], [0.5j, 1 - 1j]])
 DISTANCE = 0.5  # between the line of the sources and that of the microphones
-
-
-def _waves(microphones: Array, wavenumbers: Array, points: Any) -> Any:
-    """Each amplitude is heard at its own frequency alone."""
-    distances = np.sqrt((points - microphones) ** 2 + DISTANCE**2)[:, None]
-    waves = np.exp(1j * wavenumbers[:, None] * distances) / distances
-    own = np.eye(len(wavenumbers))[:, :, None]
-    return (waves[:, None] * own).reshape(len(points), len(own), -1)
 
 
 def helmholtz(
@@ -46,12 +35,10 @@ def helmholtz(
         phases = generator.uniform(0, 2 * np.pi, count)
     elif (sources, frequencies) != truth.weights.shape:
         raise InputError("sources are drawn, and for other frequencies, only if a seed is given")
-    waves = partial(
-        _waves, np.linspace(-1, 1, microphones), 2 * np.pi * (2 + np.arange(frequencies))
-    )
+    line, wavenumbers = np.linspace(-1, 1, microphones), 2 * np.pi * (2 + np.arange(frequencies))
     data = noise * np.exp(1j * phases)
     if len(truth):
-        data += np.einsum("nq,nqm->m", truth.weights, waves(truth.points))
-    return Problem(
-        VectorKernel(waves, complex_weights=True), Domain(-1, 1), data, alpha, truth=truth
-    )
+        waves = plain.sound(line, wavenumbers, DISTANCE, truth.points)
+        data += np.einsum("nq,nqm->m", truth.weights, waves)
+    kernel = named.sound(line, wavenumbers, DISTANCE)
+    return Problem(kernel, Domain(-1, 1), data, alpha, truth=truth)

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter, with_alpha_ratio
-from problems.kernels.formulas.decay import Decay
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -22,7 +22,7 @@ def laplace(
     require_at_least(1, terms=terms)
     require_at_least(0, seed=seed)
     require_fits(f"a kernel of {samples} samples", 12.0 * samples**2)
-    kernel, generator = Decay(0.05 * np.arange(samples)), np.random.default_rng(seed)
+    kernel, generator = named.decay(0.05 * np.arange(samples)), np.random.default_rng(seed)
     if terms is None:
         truth = Measure([1.0, 3.0, 5.0], [0.0951, 0.8607, 1.5576])
     else:

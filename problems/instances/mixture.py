@@ -4,6 +4,7 @@ import numpy as np
 
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
+from problems.kernels.formulas import named
 from problems.kernels.formulas.phasors import Phasors
 from problems.measure import Measure
 from problems.problem import Problem
@@ -41,6 +42,7 @@ def mixture(
     frequencies = min(0.5, 1 / dimension) * generator.standard_normal((features, dimension))
     unit = np.full(features, features**-0.5)
     sketch = Phasors(frequencies, unit).apply(drawn, np.full(samples, 1 / samples))
-    kernel = Phasors(frequencies, unit * np.exp(-0.5 * np.vecdot(frequencies, frequencies)))
+    heights = unit * np.exp(-0.5 * np.vecdot(frequencies, frequencies))
+    kernel = named.sine(*named.phasor_waves(frequencies, heights))
     box = Domain(np.full(dimension, -HALF_WIDTH), np.full(dimension, HALF_WIDTH))
     return Problem(kernel, box, sketch, alpha, nonnegative=True, truth=truth)

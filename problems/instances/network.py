@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe
-from problems.kernels.formulas.neuron import SoftplusNeuron
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -23,7 +23,7 @@ def network(
     require_at_least(0, seed=seed)
     require_fits(f"a network of {samples} samples", samples * max(4096.0, 100.0 * dimension**2))
     generator = np.random.default_rng(seed)
-    kernel = SoftplusNeuron(generator.standard_normal((samples, dimension)))
+    kernel = named.softplus(generator.standard_normal((samples, dimension)))
     # Growing a unit's weights saves outer weight, so the penalty pushes optimal units to a face.
     directions = generator.uniform(-1, 1, (neurons, dimension))
     points = directions / np.abs(directions).max(axis=1, keepdims=True)

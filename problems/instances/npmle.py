@@ -8,9 +8,7 @@ import numpy as np
 from problems.checks import InputError, require_at_least, require_choice, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.base import Kernel
-from problems.kernels.formulas.gaussian import SeparableGaussian
-from problems.kernels.formulas.poisson_law import PoissonLaw
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 from problems.statistical_losses import MixtureLoss
@@ -40,8 +38,8 @@ def npmle(
     elif (law, components, samples) != ("poisson", 3, 500):
         raise InputError("a sample is drawn only if a seed is given")
     values, counts = np.unique(observed, return_counts=True)
-    normal = SeparableGaussian([values], 1.0, 1 / math.sqrt(2 * math.pi))
-    kernel: Kernel = PoissonLaw(values) if law == "poisson" else normal
+    normal = named.gaussian(1.0, 1 / math.sqrt(2 * math.pi), values)
+    kernel = named.poisson_law(values) if law == "poisson" else normal
     places = (np.arange(STARTING_ATOMS) + 0.5) * HIGHEST_MEAN / STARTING_ATOMS
     start = Measure(places, np.full(STARTING_ATOMS, 1 / STARTING_ATOMS))
     data, loss = counts / counts.sum(), MixtureLoss()

@@ -8,8 +8,7 @@ from problems.constants import Constants, kernel_bounds
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
 from problems.kernels.base import Kernel
-from problems.kernels.formulas.gaussian import SquareGaussian
-from problems.kernels.formulas.waves import Waves
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -36,7 +35,7 @@ def _heat_kernel(t: float, sensors: int) -> Kernel:
     require_positive(t=t, sensors=sensors)
     require_fits(f"a kernel of {sensors} x {sensors} sensors", 1e3 * sensors**2)
     nodes = np.arange(1, sensors + 1) / (sensors + 1)
-    return SquareGaussian(nodes, sigma=np.sqrt(2 * t), height=1 / (4 * np.pi * t))
+    return named.gaussian(np.sqrt(2 * t), 1 / (4 * np.pi * t), nodes, nodes)
 
 
 def heat(alpha: float = 0.1, t: float = 0.025, sensors: int = 4) -> Problem:
@@ -63,7 +62,7 @@ def signal(alpha: float = 0.1, samples: int = 120) -> Problem:
     require_at_least(3, samples=samples)
     require_fits(f"a kernel of {samples} samples", 1e3 * samples)
     times = np.arange(samples) / samples
-    kernel = Waves(2 * np.pi * times[:, None], np.zeros(samples), np.ones(samples))
+    kernel = named.sine(2 * np.pi * times[:, None], np.zeros(samples), np.ones(samples))
     truth = Measure([3.125, 7.0, np.sqrt(179)], [-1.0, 0.7, 0.5])
     first_lobes = np.arange(20)[:, None] / 10  # the norms peak there, then ripple less
     return Problem(

@@ -1,18 +1,14 @@
 """Deconvolution of photon counts (Lazzaretti and others, arXiv:2404.00810)."""
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Array
 from problems.checks import InputError, require_at_least, require_fits, require_positive
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.base import FunctionKernel
-from problems.kernels.formulas.gaussian import bell
-from problems.kernels.product import ProductKernel
+from problems.kernels.formulas import named
 from problems.loss import PoissonLoss
 from problems.measure import Measure
 from problems.problem import Problem
@@ -30,10 +26,6 @@ class _Setting(NamedTuple):
 
 
 SETTINGS = {1: _Setting(6, 0.0, 0.4, 0.01, 5000.0), 2: _Setting(15, 0.25, 0.5, 0.05, 10.0)}
-
-
-def _bell(pixels: Array, points: Any) -> Any:
-    return bell(points - pixels, SIGMA) / (SIGMA * math.sqrt(2 * math.pi))
 
 
 def poisson(
@@ -55,8 +47,9 @@ def poisson(
     count, exposure = setting.spikes if spikes is None else spikes, exposure or setting.exposure
     if exposure > 1e12:
         raise InputError(f"exposure must be at most 1e12, not {exposure:g}")
-    box, factor = Domain([0] * dimension, [1] * dimension), partial(_bell, np.linspace(0, 1, size))
-    kernel = (FunctionKernel(factor) if dimension == 1 else ProductKernel(factor, factor)).on(box)
+    box, pixels = Domain([0] * dimension, [1] * dimension), np.linspace(0, 1, size)
+    height, across = 1 / (SIGMA * math.sqrt(2 * math.pi)), pixels if dimension == 2 else None
+    kernel = named.gaussian(SIGMA, height**dimension, pixels, across, "traced").on(box)
     inner = Domain(box.lower + setting.margin, box.upper - setting.margin)
     points = scatter(count, inner, 0.0, generator)
     truth = Measure(points, 1 + generator.uniform(-setting.spread, setting.spread, count))

@@ -1,23 +1,16 @@
 """A network of rectified units on the circle, whose kernel has kinks."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
-from problems.arrays import Array
 from problems.checks import InputError, require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
 FIXED_UNITS = Measure([0.5, 2.0, 4.0], [1.0, -1.0, 0.5])
 TURN = 2.4  # from input to input; near the golden angle, so any number of them spreads evenly
-
-
-def _units(inputs: Array, points: Any) -> Any:
-    return np.maximum(np.cos(points - inputs), 0)
 
 
 def relu(
@@ -31,7 +24,8 @@ def relu(
     require_at_least(0, seed=seed, neurons=neurons, noise=noise)
     require_at_least(1, samples=samples)
     require_fits(f"a network of {samples} samples", 4096.0 * samples)
-    circle, kernel = Domain(0, 2 * np.pi, periodic=True), partial(_units, TURN * np.arange(samples))
+    circle = Domain(0, 2 * np.pi, periodic=True)
+    kernel = named.rectified_cosine(TURN * np.arange(samples))
     truth, errors = FIXED_UNITS, np.sin(np.arange(samples) ** 2)
     if seed is not None:
         generator = np.random.default_rng(seed)
@@ -40,5 +34,5 @@ def relu(
         errors = generator.standard_normal(samples)
     elif neurons != len(truth):
         raise InputError("neurons are drawn only if a seed is given")
-    data = truth.weights @ kernel(truth.points) + noise * errors
+    data = truth.weights @ kernel.values(truth.points) + noise * errors
     return Problem(kernel, circle, data, alpha, truth=truth)

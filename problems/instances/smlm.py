@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import scatter
-from problems.kernels.formulas.image import ImageGaussian
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -23,7 +23,7 @@ def smlm(
     require_fits(f"a frame of {emitters} emitters", 500.0 * emitters)
     generator = np.random.default_rng(seed)
     frame = Domain([0, 0], [size - 1, size - 1])
-    kernel = ImageGaussian((size, size), SIGMA)
+    kernel = named.round_spots((size, size), SIGMA)
     points = scatter(emitters, frame, SEPARATION, generator)
     truth = Measure(points, generator.uniform(0.7, 1.3, emitters))
     data = kernel.apply(points, truth.weights) + noise * generator.standard_normal(size**2)

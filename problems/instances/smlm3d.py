@@ -1,17 +1,11 @@
 """Microscopy in depth, by astigmatism (Denoyelle, Duval, Peyre and Soubies, 2020)."""
 
-import math
-from functools import partial
-from typing import Any
-
 import numpy as np
-from scipy.special import erf
 
-from problems.arrays import Array
 from problems.checks import require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.product import ProductKernel
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -23,13 +17,6 @@ DEPTH_OF_FIELD = WAVELENGTH * INDEX / (2 * APERTURE**2)
 TILT, OFFSET = -0.79, 0.2
 
 
-def _profile(edges: Array, mirror: float, points: Any) -> Any:
-    """The share of a molecule's light in each pixel along one axis, from (place, depth)."""
-    defocus = (mirror * TILT * (points[:, 1:] - FOCAL_PLANE) - OFFSET) / DEPTH_OF_FIELD
-    sharpness = (1 + defocus**2) ** -0.5 / (math.sqrt(2) * WAIST)
-    return np.diff(erf((edges - points[:, :1]) * sharpness)) / 2
-
-
 def smlm3d(
     size: int = 64, molecules: int = 10, seed: int = 0, alpha: float = 7e-4, noise: float = 1e-3
 ) -> Problem:
@@ -39,7 +26,7 @@ def smlm3d(
     require_fits(f"a frame of {size} x {size} pixels", (1000.0 + molecules) * size**2)
     edges, generator = PIXEL * np.arange(size + 1), np.random.default_rng(seed)
     slab = Domain([0, 0, 0], [edges[-1], edges[-1], DEPTH])
-    kernel = ProductKernel(partial(_profile, edges, 1.0), partial(_profile, edges, -1.0)).on(slab)
+    kernel = named.astigmatic(edges, WAIST, FOCAL_PLANE, OFFSET, DEPTH_OF_FIELD, TILT).on(slab)
     points = scatter(molecules, slab, SEPARATION, generator)
     truth = Measure(points, generator.uniform(1, 1.5, molecules))
     data = observe(kernel, truth, noise, generator)

@@ -5,7 +5,7 @@ import numpy as np
 from problems.checks import InputError, require_at_least, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.formulas.phasors import Phasors
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
@@ -35,6 +35,7 @@ def spectrum(
         phases = generator.uniform(-np.pi, np.pi, lines)
         truth = Measure(np.column_stack([bins, phases]), generator.uniform(0.5, 1.5, lines))
     times = np.sort(generator.choice(samples, kept, replace=False)) - samples // 2
-    kernel = Phasors(np.column_stack([2 * np.pi * times / samples, np.ones(kept)]), np.ones(kept))
+    frequencies = np.column_stack([2 * np.pi * times / samples, np.ones(kept)])
+    kernel = named.sine(*named.phasor_waves(frequencies, np.ones(kept)))
     data = observe(kernel, truth, noise, generator)
     return Problem(kernel, torus, data, alpha, nonnegative=True, truth=truth)

@@ -1,27 +1,18 @@
 """Gaussians whose widths are unknown too (after Hnatiuk)."""
 
 import math
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from problems.arrays import Array, mesh
+from problems.arrays import mesh
 from problems.checks import require_at_least, require_choice, require_fits
 from problems.domain import Domain
 from problems.instances.synthetic import observe, scatter
-from problems.kernels.product import ProductKernel
+from problems.kernels.formulas import named
 from problems.measure import Measure
 from problems.problem import Problem
 
 NARROWEST, WIDEST = 0.1, 2.0
-
-
-def _profile(nodes: Array, points: Any) -> Any:
-    """One of the two factors of s^0.1 exp(-|x - z|^2 / (2 s^2)) / (2 pi), from (x, log s)."""
-    place, log_width = points[:, :1], points[:, 1:]
-    exponent = 0.05 * log_width - (place - nodes) ** 2 * (0.5 * np.exp(-2 * log_width))
-    return np.exp(exponent) / math.sqrt(2 * math.pi)
 
 
 def widths(
@@ -39,7 +30,7 @@ def widths(
     require_fits(f"a grid of {size} x {size} nodes", 1000.0 * size**2)
     nodes, generator = np.linspace(-1, 1, size), np.random.default_rng(seed)
     box = Domain([-1, -1, math.log(NARROWEST)], [1, 1, math.log(WIDEST)])
-    kernel = ProductKernel(partial(_profile, nodes), partial(_profile, nodes), NARROWEST).on(box)
+    kernel = named.free_gaussian(nodes, NARROWEST).on(box)
     if target == "pyramid":
         heights = (1 - np.abs(mesh([nodes, nodes]))).min(axis=1)
         data = heights + observe(kernel, Measure.zero(3), noise, generator)

@@ -16,6 +16,7 @@ from problems.kernels.examining.conduct import Copying
 from problems.kernels.examining.differences import numerical_jets
 from problems.kernels.examining.examination import examine, first_look, overrides
 from problems.kernels.prover import Prover
+from problems.kernels.recipe import Recipe
 from problems.kernels.tracing.trace import Formula, Trace
 
 if TYPE_CHECKING:
@@ -39,13 +40,14 @@ class Kernel(ABC):
     """Whether the values, slopes or bends jump somewhere; it is found out unless it is set."""
     local_support: "Patches | None" = None
     """Set it if each atom reaches a small patch of an image. Atoms then descend by clusters."""
-    nodes: Array | None = None
+    allowed_nodes: Array | None = None
     """Set it to the only points (n, d) where atoms may lie. The search then tries them all."""
-    is_complex: bool = False
+    is_stacked: bool = False
     """Whether the values are real parts followed by imaginary parts; it is found out."""
-    norms: "Norms | None" = None
+    dual_norms: "Norms | None" = None
     """In a problem's `scalar_form`, the norm of p as a function of the place alone."""
     _tracing: Trace | str = Prover.obstacle  # or why there is none
+    _recipe: Recipe | None = None
 
     @abstractmethod
     def values(self, points: Array) -> Array:
@@ -165,6 +167,10 @@ class Kernel(ABC):
         """
         return None
 
+    def own_recipe(self) -> Recipe | None:
+        """The formula and numbers that an exported folder holds; None, if it is not a named one."""
+        return self._recipe
+
     def for_one_run(self) -> "Kernel":
         """The kernel that a method gets. Write it to keep a cache, which must start empty."""
         return self
@@ -207,11 +213,11 @@ class FunctionKernel(Kernel):
 class Stacked(FunctionKernel):
     """A complex kernel as a real one: its real parts, and then its imaginary parts."""
 
-    is_complex = True
+    is_stacked = True
 
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel.formula_to_trace())
-        self.nodes = kernel.nodes
+        self.allowed_nodes = kernel.allowed_nodes
         if hasattr(kernel, "length_scale"):
             self.length_scale = kernel.length_scale
 

@@ -11,9 +11,11 @@ from problems.arrays import Array, Indices
 from problems.checks import InputError, finite_array, require_positive
 from problems.domain import Domain
 from problems.kernels.base import Kernel
+from problems.kernels.recipe import Recipe
 from problems.kernels.tables import OperatorTable, StoredTable, table_of
 
 SPACING_PROBES = 200
+EXPORTED = 2**22  # entries, up to which a folder holds the table
 
 
 class Tabulated(Kernel):
@@ -24,34 +26,45 @@ class Tabulated(Kernel):
     `length_scale` only says which atoms count as close; by default it is the nodes' spacing.
     """
 
-    nodes: Array
+    allowed_nodes: Array
 
     def __init__(self, nodes: ArrayLike, table: Any, length_scale: float | None = None) -> None:
         require_positive(length_scale=length_scale)
         nodes = finite_array("nodes", nodes)
-        self.nodes = nodes = nodes[:, None] if nodes.ndim == 1 else nodes
+        self.allowed_nodes = nodes = nodes[:, None] if nodes.ndim == 1 else nodes
         if nodes.ndim != 2 or not nodes.size:
             raise InputError(f"nodes must have the shape (n, d), not {nodes.shape}")
         distinct, counts = np.unique(nodes, axis=0, return_counts=True)
         if counts.max() > 1:
             raise InputError(f"the node {distinct[counts.argmax()].tolist()} is given twice")
         self._table: StoredTable | OperatorTable = table_of(table, len(nodes))
-        self.size, self.is_complex = self._table.size, self._table.is_complex
+        self.size, self.is_stacked = self._table.size, self._table.is_complex
         self._tree = KDTree(nodes)
         gaps = self._tree.query(nodes[:: 1 + len(nodes) // SPACING_PROBES], [2])[0]
         spacing = float(np.median(gaps)) if len(nodes) > 1 else 1.0
         self.length_scale = np.full(nodes.shape[1], length_scale or spacing)
 
     def on(self, domain: Domain) -> Kernel:
-        if (dimension := self.nodes.shape[1]) != domain.dimension:
+        if (dimension := self.allowed_nodes.shape[1]) != domain.dimension:
             raise InputError(f"the nodes have dimension {dimension}, the domain {domain.dimension}")
-        if (outside := (domain.project(self.nodes) != self.nodes).any(axis=1)).any():
+        if (
+            outside := (domain.project(self.allowed_nodes) != self.allowed_nodes).any(axis=1)
+        ).any():
             note = "; a periodic axis leaves out its upper end" if domain.periodic.any() else ""
-            node = self.nodes[outside][0].tolist()
+            node = self.allowed_nodes[outside][0].tolist()
             raise InputError(f"the node {node} is outside the domain{note}")
         placed = copy.copy(self)
         placed.domain = domain
         return placed
+
+    def own_recipe(self) -> Recipe | None:
+        nodes, is_own = self.allowed_nodes, type(self) is Tabulated and not self._recipe
+        if is_own and isinstance(self._table, StoredTable) and len(nodes) * self.size <= EXPORTED:
+            length = float(self.length_scale[0])
+            return Recipe(
+                "table", {"nodes": nodes, "rows": self.values(nodes), "length_scale": length}
+            )
+        return self._recipe
 
     def for_one_run(self) -> Kernel:
         fresh = copy.copy(self)
@@ -59,7 +72,7 @@ class Tabulated(Kernel):
         return fresh
 
     def _index(self, points: Array) -> Indices:
-        if points is self.nodes:
+        if points is self.allowed_nodes:
             return np.arange(len(points))
         index: Indices = self._tree.query(points)[1]
         return index

@@ -6,6 +6,7 @@ from problems.arrays import Array
 from problems.kernels.base import Kernel
 from problems.kernels.columns import Columns
 from problems.kernels.gram import Gram
+from problems.kernels.recipe import Recipe
 from problems.kernels.wrapper import Wrapper
 from problems.loss import Curvature
 
@@ -21,8 +22,13 @@ class Whitened(Wrapper):
         self.shape = getattr(kernel, "shape", (kernel.size,))
         self.weights: Array | float = 1.0 if weights is None else weights
         self.basis: Array = np.linalg.qr((background.T * self.weights).T)[0]
+        self._given = {"weights": weights, "background": background if background.size else None}
         if patches := kernel.local_support:
             self.local_support = patches.whitened(weights, self.basis)
+
+    def own_recipe(self) -> Recipe | None:
+        recipe = super().own_recipe()
+        return recipe and Recipe(recipe.formula, recipe.parameters | self._given)
 
     def whiten(self, observations: Array) -> Array:
         """Along the last axis."""

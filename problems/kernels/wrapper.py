@@ -9,6 +9,7 @@ from problems.arrays import Array, Axes, Indices
 from problems.kernels.base import Kernel, Scanner, Slopes
 from problems.kernels.columns import Columns
 from problems.kernels.prover import Prover
+from problems.kernels.recipe import Recipe
 
 
 class Wrapper(Kernel):
@@ -17,7 +18,7 @@ class Wrapper(Kernel):
     def __init__(self, inner: Kernel) -> None:
         self._inner, self.size, self.length_scale = inner, inner.size, inner.length_scale
         self.kinked, self.local_support = inner.kinked, inner.local_support
-        self.nodes, self.is_complex = inner.nodes, inner.is_complex
+        self.allowed_nodes, self.is_stacked = inner.allowed_nodes, inner.is_stacked
         if hasattr(inner, "domain"):
             self.domain = inner.domain
 
@@ -71,6 +72,9 @@ class Wrapper(Kernel):
 
     def own_supremum(self, vector: Array, signed: bool) -> tuple[Array, float] | None:
         return self._inner.own_supremum(self._in(vector), signed)
+
+    def own_recipe(self) -> Recipe | None:
+        return self._inner.own_recipe()
 
     def own_prover(self) -> Prover:
         def forwarded(operation: Any, count: Callable[[Any], int] = lambda _: 0) -> Any:

@@ -12,10 +12,7 @@ from problems.arrays import Array, Indices
 from problems.checks import InputError
 from problems.domain import Domain
 from problems.kernels.base import Kernel
-from problems.kernels.formulas.decay import LogDecay
-from problems.kernels.formulas.image import ImageGaussian
-from problems.kernels.formulas.local import LocalGaussian
-from problems.kernels.formulas.sinusoid import Sinusoid
+from problems.kernels.formulas import named
 from problems.measured.estimates import blob_width, noise_from_differences
 
 MAX_RESOLUTION_CELLS = 200_000
@@ -120,7 +117,7 @@ class Sinusoids(Model):
             raise InputError(f"the range of frequencies cannot start under 0, as {low:g} does")
         self._require_resolvable((high - low) * span, "narrow it with --range")
         self.centre = samples.x[0] + span / 2  # so that a large offset costs no accuracy
-        self.kernel = self.sinusoid = Sinusoid(samples.x - self.centre, low)
+        self.kernel = self.sinusoid = named.sinusoid(samples.x - self.centre, low)
         self.domain = Domain([low, 0], [high, 2 * np.pi], periodic=[False, True])
         # Frequencies stay: two free ones can close in and cancel at ever larger amplitudes.
         self.merge_distance, self.refit_reach = 0.7 / span, np.array([0.0, np.inf])
@@ -171,7 +168,8 @@ class Peaks(Model):
         _require_sampled(width, samples.spacing, samples.span)
         self._require_resolvable(samples.span / width, "narrow it with --range")
         self.width = width
-        self.kernel, self.domain = LocalGaussian([x - x[0]], width), Domain(0, samples.span)
+        self.kernel = named.gaussian(width, 1.0, x - x[0], computed="locally")
+        self.domain = Domain(0, samples.span)
         self.nonnegative, self.merge_distance = not options.signed, 1.5 * width
         self.refit_reach = np.array([0.5 * width])
         self._note("range", f"x from {x[0]:.12g} to {x[-1]:.12g}", options.range)
@@ -198,7 +196,7 @@ class Decays(Model):
         low = low or 1e-4 * min(1 / times[-1], high)  # as good as constant
         if not 1e-30 < low * times[-1] < high * times[-1] < 1e30:
             raise InputError(f"rates from {low:g} to {high:g} are out of all proportion to x")
-        self.kernel, self.domain = LogDecay(times), Domain(math.log(low), math.log(high))
+        self.kernel, self.domain = named.log_decay(times), Domain(math.log(low), math.log(high))
         self.nonnegative = not options.signed
         self.merge_distance, self.refit_reach = 0.1, np.array([0.7])
         self._note("range", f"rates {low:.6g} to {high:.6g}", options.range)
@@ -221,7 +219,7 @@ class Spots(Model):
         _require_sampled(width, 1.0, max(samples.y.shape))
         self.width = width
         self._pixels = [np.arange(float(size)) for size in samples.y.shape]
-        self.kernel = ImageGaussian(samples.y.shape, width)
+        self.kernel = named.round_spots(samples.y.shape, width)
         self.domain = Domain([-0.5, -0.5], np.array(samples.y.shape) - 0.5)
         self.nonnegative, self.merge_distance = not options.signed, 0.5 * width
         self.refit_reach = np.full(2, 0.5 * width)

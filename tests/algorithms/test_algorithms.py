@@ -13,7 +13,7 @@ from algorithms import Step
 from algorithms.parts.coefficients import coefficient_step
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.support import drop, local_merge
-from algorithms.running.driver import Result, verdict
+from algorithms.running.result import Result, verdict
 from algorithms.running.solving import CATALOGUE, resume_until_certified
 from harness.execution.recovery import recovery
 from harness.experiments.plan import plan

@@ -15,8 +15,8 @@ class OverPlaces:
     def __init__(
         self, search: Callable[[Problem, float], Any], problem: Problem, tol: float
     ) -> None:
-        assert problem.kernel.norms
-        self._norms, self._places = problem.kernel.norms, problem.over_places()
+        assert problem.kernel.dual_norms
+        self._norms, self._places = problem.kernel.dual_norms, problem.over_places()
         self._search, self._dimension = search(self._places, tol), self._places.domain.dimension
 
     def _seen(self, u: Iterate) -> Iterate:

@@ -17,7 +17,7 @@ class Grid:
 
     def __init__(self, problem: Problem, counts: ArrayLike) -> None:
         strategy.require_scalars(problem, "a grid")
-        if (nodes := problem.kernel.nodes) is not None:
+        if (nodes := problem.kernel.allowed_nodes) is not None:
             self.nodes = nodes
             self._scan: Scanner = lambda vector: problem.kernel.adjoint(vector, nodes)
         elif strategy.has_grid(problem):

@@ -17,8 +17,8 @@ class OnNodes:
     """A lazy call tries the atoms, and then the nodes that earlier exact calls found."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
-        assert problem.kernel.nodes is not None
-        self._problem, self._nodes = problem, problem.kernel.nodes
+        assert problem.kernel.allowed_nodes is not None
+        self._problem, self._nodes = problem, problem.kernel.allowed_nodes
         self._known: Indices = np.empty(0, np.intp)
         self._neighbours = NearestOthers(problem.domain, self._nodes)
 

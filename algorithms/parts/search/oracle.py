@@ -44,7 +44,7 @@ class Call:
 
 def _made(search: str, problem: Problem, tol: float) -> Any:
     kind = OnNodes if strategy.is_on_nodes(problem) else SEARCHES[search]
-    return OverPlaces(kind, problem, tol) if problem.kernel.norms else kind(problem, tol)
+    return OverPlaces(kind, problem, tol) if problem.kernel.dual_norms else kind(problem, tol)
 
 
 class Oracle:

@@ -38,11 +38,10 @@ def first_look(kernel: "Kernel") -> tuple[Array, Array]:
     keep_arrays_apart(kernel, "values", probes[:2])
     values = np.asarray(kernel.values(probes))
     if values.ndim != 2 or len(values) != len(probes):
+        advice = "; for vector weights, wrap it in a VectorKernel" if values.ndim == 3 else ""
         raise InputError(
             "a kernel must map points (n, d) to values (n, m), "
-            f"but it maps {probes.shape} to {values.shape}"
-            + "; for vector weights, wrap it in a VectorKernel"
-            * (values.ndim == 3)
+            f"but it maps {probes.shape} to {values.shape}{advice}"
         )
     return probes, values
 

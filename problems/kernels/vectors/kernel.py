@@ -53,22 +53,22 @@ class VectorKernel(Kernel):
 
     def _place(self, flat: Kernel, components: int) -> None:
         """In real terms, entry (c, j) is `_signs[c, j]` times entry `_entries[c, j]` of `flat`."""
-        length = flat.size // (1 + flat.is_complex)
+        length = flat.size // (1 + flat.is_stacked)
         if length % components:
             raise InputError(f"the kernel's {length} values do not split into {components} rows")
         real = np.arange(length).reshape(components, -1)
-        imaginary, ones = real + length * flat.is_complex, np.ones(real.shape)
-        entries, signs = [[real, imaginary]], [[ones, ones * flat.is_complex]]
+        imaginary, ones = real + length * flat.is_stacked, np.ones(real.shape)
+        entries, signs = [[real, imaginary]], [[ones, ones * flat.is_stacked]]
         if self.complex_weights:  # times i
             entries.append([imaginary, real])
-            signs.append([-ones * flat.is_complex, ones])
-        self.is_complex = flat.is_complex or self.complex_weights
-        self._entries = np.block(entries) if self.is_complex else real
-        self._signs = np.block(signs) if self.is_complex else ones
+            signs.append([-ones * flat.is_stacked, ones])
+        self.is_stacked = flat.is_stacked or self.complex_weights
+        self._entries = np.block(entries) if self.is_stacked else real
+        self._signs = np.block(signs) if self.is_stacked else ones
         self.flat, self.components, self.size = flat, components, self._entries.shape[1]
         self.real_components = len(self._entries)
         self.domain, self.length_scale = flat.domain, flat.length_scale
-        self.kinked, self.nodes = flat.kinked, flat.nodes
+        self.kinked, self.allowed_nodes = flat.kinked, flat.allowed_nodes
 
     def over(self, flat: Kernel) -> "VectorKernel":
         """The same, with a stand-in for the kernel of the flattened values."""
@@ -105,7 +105,7 @@ class VectorKernel(Kernel):
 
     def real_adjoint(self, vector: Array, points: Array, derivatives: bool = False) -> Array:
         """(n, real components), or with derivatives (n, 1 + d + d*d, real components)."""
-        if self.nodes is not None or not len(points):
+        if self.allowed_nodes is not None or not len(points):
             each = [self.flat.adjoint(row, points, derivatives) for row in self.pulled_back(vector)]
             return np.stack(each, axis=-1)
         entries = (1 + points.shape[1]) ** 2 if derivatives else 1

@@ -40,10 +40,10 @@ def _lifted_jets(jets: Array, directions: Array, dimension: int) -> Array:
 
 
 class Lifted(Kernel):
-    norms: Norms
+    dual_norms: Norms
 
     def __init__(self, vectors: VectorKernel) -> None:
-        self._vectors, self.norms, box = vectors, Norms(vectors), vectors.domain
+        self._vectors, self.dual_norms, box = vectors, Norms(vectors), vectors.domain
         self.size, self.kinked, ones = (
             vectors.size,
             vectors.kinked,
@@ -72,7 +72,7 @@ class Lifted(Kernel):
         return np.ascontiguousarray(points[:, : self._dimension]), points[:, self._dimension :]
 
     def _place_jets(self, places: Array) -> Array:
-        if self._vectors.nodes is None:
+        if self._vectors.allowed_nodes is None:
             return self._vectors.jets(places)
         entries = self._dimension + self._dimension**2
         return np.pad(self._vectors.values(places)[:, None], [(0, 0), (0, entries), (0, 0), (0, 0)])

@@ -32,10 +32,10 @@ def squared(jets: Array, dimension: int) -> Array:
 class Norms(Kernel):
     def __init__(self, vectors: VectorKernel) -> None:
         self.vectors, self.size, self.domain = vectors, vectors.flat.size, vectors.domain
-        self.length_scale, self.kinked, self.nodes = (
+        self.length_scale, self.kinked, self.allowed_nodes = (
             vectors.length_scale,
             vectors.kinked,
-            vectors.nodes,
+            vectors.allowed_nodes,
         )
 
     def values(self, points: Array) -> Array:

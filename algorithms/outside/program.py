@@ -1,0 +1,192 @@
+"""A solver that is a program, spoken to in the lines of docs/entering.md."""
+
+import math
+import shlex
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from algorithms.outside.channel import Channel, ProgramError, Silence
+from algorithms.outside.descendants import ChildTime
+from algorithms.protocol import OutOfTime, Step, Stop, Unsupported
+from problems import InputError, Problem
+from problems.arrays import Array
+from problems.checks import require_fits
+from problems.stored import layout
+from problems.stored.writing import NoFormula, files_of
+
+START_UP_SECONDS, IDLE_SECONDS = 50.0, 10.0  # for the decoy, unless the time limit is longer
+DECOY_STEPS, DECOY_SECONDS = 20, 0.5
+GRACE_SECONDS, PARTING_SECONDS = 0.5, 0.2
+
+
+@dataclass(frozen=True)
+class Program:
+    """A solver in any language: a `command` that is run in `folder`, and reports by lines."""
+
+    command: str
+    folder: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.words or "\0" in self.command:
+            raise InputError("command must name a program")
+
+    @property
+    def words(self) -> list[str]:
+        try:
+            return shlex.split(self.command)
+        except ValueError as error:
+            raise InputError(f"command cannot be split into words: {error}") from error
+
+
+def _numbers(line: str) -> Array:
+    try:
+        return np.array(line.split()[1:], dtype=float)
+    except ValueError as error:
+        raise _malformed(line, str(error)[:80]) from None
+
+
+def _malformed(line: str, cause: str) -> ProgramError:
+    return ProgramError(f"cannot read the line {line[:60] + '...' * (len(line) > 60)!r}: {cause}")
+
+
+def _step(line: str, problem: Problem) -> Step:
+    numbers, width = _numbers(line), problem.domain.dimension + layout.weights_per_atom(problem)
+    if len(numbers) < 3 or (len(numbers) - 3) % width:
+        raise _malformed(line, f"it needs a gap, two counts, and {width} numbers for each atom")
+    gap, lazy, exact = numbers[:3].tolist()
+    if not all(0 <= count < 2**53 and count.is_integer() for count in (lazy, exact)):
+        raise _malformed(line, "the counts must be whole numbers, and not negative")
+    measure = layout.measure_of(problem.kernel, numbers[3:].reshape(-1, width))
+    return Step(measure, None if math.isnan(gap) else gap, int(lazy), int(exact))
+
+
+class Session:
+    """The one process of a run. `prepare` starts it on the decoy, and `solve` follows `stage`."""
+
+    takes_vector_weights = True
+
+    def __init__(self, program: Program, timeout: float) -> None:
+        self._program, self._timeout = program, timeout
+        self._scratch = tempfile.TemporaryDirectory(prefix="diracbench-")
+        self._channel: Channel | None = None
+        self._folder, self._refusal = "", ""
+        self.asked_for_values = False
+        self.stop_clock: Callable[[float], None] = lambda _: None
+
+    def stage(self, problem: Problem) -> ChildTime | None:
+        """Write the folder, off the clock. From then on, the program's CPU time counts."""
+        if self._refusal:
+            return None
+        try:
+            files = files_of(problem)
+        except NoFormula as reason:
+            self._refusal = str(reason)
+            return None
+        self._channel = self._channel or Channel(self._program.words, self._program.folder)
+        spent, self._folder = ChildTime(self._channel.pid), tempfile.mkdtemp(dir=self._scratch.name)
+        for name, text in files.items():
+            Path(self._folder, name).write_text(text, encoding="utf-8")
+        return spent
+
+    def prepare(self, decoy: Problem) -> None:
+        if not (spent := self.stage(decoy)):
+            return
+        times, limit = [perf_counter()], max(START_UP_SECONDS, self._timeout)
+
+        def report(step: Step) -> None:
+            times.append(perf_counter())
+            is_warm = len(times) > 2 and times[-1] > times[2] + DECOY_SECONDS
+            is_done = step.gap is not None and step.gap <= decoy.tolerance
+            if is_warm or is_done or len(times) > DECOY_STEPS or times[-1] > times[0] + limit / 4:
+                raise Stop
+
+        def receive() -> str:
+            """One that uses no CPU is not compiling, and need not be waited for as long."""
+            assert self._channel
+            while perf_counter() < (deadline := times[0] + limit):
+                before, patience = spent.seconds(True), max(IDLE_SECONDS, self._timeout)
+                try:
+                    return self._channel.receive(min(deadline, perf_counter() + patience))
+                except Silence:
+                    if spent.seconds(True) - before < 0.01 * patience:
+                        break
+            raise _hung(perf_counter() - times[-1])
+
+        try:
+            self._converse(decoy, decoy.tolerance, report, receive)
+        except Stop:
+            while receive().split()[0] != "done":  # steps that did not wait for an answer
+                pass
+        except Unsupported as reason:
+            self._refusal = str(reason)
+
+    def solve(self, problem: Problem, tol: float, report: Callable[[Step], None]) -> None:
+        if self._refusal:
+            raise Unsupported(self._refusal)
+        deadline, self.asked_for_values = perf_counter() + self._timeout + GRACE_SECONDS, False
+
+        def receive() -> str:
+            assert self._channel
+            asked = perf_counter()
+            try:
+                return self._channel.receive(deadline)
+            except Silence:
+                if perf_counter() - asked >= self._timeout:
+                    raise _hung(perf_counter() - asked) from None
+                raise OutOfTime from None
+
+        self._converse(problem, tol, report, receive)
+
+    def _converse(
+        self,
+        problem: Problem,
+        tol: float,
+        report: Callable[[Step], None],
+        receive: Callable[[], str],
+    ) -> None:
+        channel = self._channel
+        assert channel
+        channel.send(f"solve {self._folder} {float(tol)!r}")
+        while (keyword := (line := receive()).split(None, 1)[0]) != "done":
+            if keyword == "unsupported":
+                raise Unsupported(" ".join(line.split()[1:])[:300] or "the program says so")
+            if keyword == "values":
+                channel.send(self._values(line, problem))
+                continue
+            self.stop_clock(channel.last_heard)  # reading the line is no work of the program's
+            try:
+                report(_step(line, problem))
+            except Stop:
+                channel.send("stop")
+                raise
+            channel.send("next")
+
+    def _values(self, line: str, problem: Problem) -> str:
+        numbers, dimension, self.asked_for_values = _numbers(line), problem.domain.dimension, True
+        if not len(numbers) or len(numbers) % dimension or not np.isfinite(numbers).all():
+            raise _malformed(line, f"it needs {dimension} finite numbers for each point")
+        entries = len(numbers) // dimension * problem.kernel.size * layout.weights_per_atom(problem)
+        require_fits("the answer to its request for values", 10 * entries)
+        values = problem.kernel.values(numbers.reshape(-1, dimension))
+        return " ".join(map(repr, values.ravel().tolist()))
+
+    def has_run_ahead(self) -> bool:
+        """While a step is being reported: whether another line has come already."""
+        return bool(self._channel and self._channel.has_line())
+
+    def close(self) -> None:
+        if self._channel:
+            self._channel.close(PARTING_SECONDS)
+        self._scratch.cleanup()
+
+
+def _hung(seconds: float) -> ProgramError:
+    return ProgramError(
+        f"the program hangs: it gave no line for {seconds:.1f} s; "
+        "it must flush each one, and end it with a newline"
+    )

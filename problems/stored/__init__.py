@@ -1,0 +1,1 @@
+"""Problems as folders of plain files, which a program in any language can read."""
