@@ -33,11 +33,13 @@ nav:
       - Algorithms: algorithms.md
       - Experiments: experiments.md
       - Results and reports: results.md
+      - Problems as files: stored.md
   - Your own:
       - Kernel: kernels.md
       - Kind of problem: kinds.md
       - Structure: structures.md
-      - Method: toolkit.md
+      - Solver: entering.md
+      - Method from parts: toolkit.md
       - Data: data.md
       - Files: reading.md
   - Reference:

@@ -19,7 +19,7 @@ SMALL = {
 }
 ITERATIONS = 300
 BUDGETS = {"gcg": 50, "lgcg": 50, "cpgd": 5, "cpgd-spawn": 5, "grid-fista": 10, "sdp": 10}
-BUDGETS |= {"proximal": 2}
+BUDGETS |= {"proximal": 3}
 BUDGETS_IN_3D = BUDGETS | {"adaptive-grid": 3}
 VARIANTS = ["polyatomic[sliding=true]"]
 

@@ -18,6 +18,7 @@ import numpy as np
 import algorithms
 import problems
 from problems.kernels.examining.differences import numerical_jets
+from scripts.entrant_targets import entrants
 from scripts.measuring import ROOT, Figure, command, series, solved
 from scripts.size_targets import growth, large_frames, outsiders, sizes, small_problems, stack
 
@@ -177,7 +178,7 @@ def harness() -> Iterator[Figure]:
 
 
 GROUPS = [solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack]
-GROUPS += [small_problems, harness]
+GROUPS += [small_problems, harness, entrants]
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from harness.cli import main
 from problems.instances import CATALOGUE
 
 PACKAGES = {package.__name__: package for package in (problems, algorithms, harness)}
-COMMANDS = ("run", "list", "report", "compare", "check", "solve")
+COMMANDS = ("run", "list", "report", "compare", "check", "solve", "export", "certify")
 
 
 def parameters(function):
@@ -63,7 +63,7 @@ def columns():
 
 def instances():
     """Each family's default, by figures that its kernel and its data decide."""
-    for name in CATALOGUE.built_in.keys() - {"file"}:
+    for name in CATALOGUE.at_defaults():
         problem = problems.get(name)
         inside = problem.domain.lower + 0.37 * problem.domain.width
         dual = problem.dual(problem.start or problems.Measure.zero(len(inside)), inside).flat[0]

@@ -12,6 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
 MISBEHAVING = ROOT / "tests" / "misbehaving.py"
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+TIMING = ("peak_memory_mb", "cold", "waited")
 
 
 def start(*arguments, module="harness", **options):
@@ -37,4 +38,4 @@ def is_gone(process):
 
 
 def without_times(runs):
-    return runs.drop(columns=[c for c in runs if "seconds" in c or c in ("peak_memory_mb", "cold")])
+    return runs.drop(columns=[c for c in runs if "seconds" in c or c in TIMING])

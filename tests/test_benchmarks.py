@@ -24,9 +24,9 @@ TIME = Key("times.Solve.track_time", CASE)
 def test_counts_cover_every_family_and_method():
     families, methods = Counts.params
     assert [name.partition("[")[0] for name in families] == [
-        n for n in FAMILIES.built_in if n != "file"
+        n for n in FAMILIES.built_in if n not in ("file", "stored")
     ]
-    assert {*METHODS.built_in, "polyatomic[sliding=true]"} == set(methods)
+    assert {*METHODS.built_in, "polyatomic[sliding=true]"} - {"program"} == set(methods)
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def imported_by(package):
         ("problems", ("algorithms", "harness")),
         ("algorithms", ("harness", "problems.instances", "problems.measured")),
         ("algorithms/parts", ("algorithms.rivals", "algorithms.running", "algorithms.auto")),
+        ("algorithms/outside", ("algorithms.rivals", "algorithms.running", "algorithms.parts")),
         ("harness/fitting", BENCHMARKING),
         ("harness/experiments", ("harness.fitting",)),
         ("harness/execution", ("harness.fitting", "harness.experiments", "harness.reporting")),

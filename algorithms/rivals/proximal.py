@@ -10,20 +10,22 @@ import numpy as np
 import scipy
 
 from algorithms.parts import strategy
+from algorithms.parts.coefficients import optimise_weights
 from algorithms.parts.iterate import Iterate, curvature_near
 from algorithms.parts.method import Method
 from algorithms.parts.phases import phase
 from algorithms.parts.search.periodic_check import PeriodicCheck
 from algorithms.protocol import Step, Unsupported
-from problems import Kernel, Problem
+from problems import Kernel, Problem, SquaredLoss
 from problems.arrays import TINY, Array, Axes
 from problems.certification.ascent import Peaks, ascend, highest_apart
 from problems.certification.grid import Grid
-from problems.checks import require_positive
 from problems.kernels.base import Scanner
+from problems.kernels.columns import DenseColumns
 from problems.kernels.wrapper import Wrapper
 
 MAX_INSERTIONS, MAX_HALVINGS = 20, 60
+NEW_ATOMS = 32  # in one step, or a quarter of the support if that is more
 RIDGE = 1e-13  # close atoms have bumps that are dependent to rounding
 GROWTH = 1.1  # of the step, for a loss whose curvature changes
 
@@ -37,6 +39,7 @@ class _Subproblem(Wrapper):
 
     def __init__(self, kernel: Kernel) -> None:
         super().__init__(kernel)
+        self.local_support = None
         self.centres: Array = np.empty((0, self.domain.dimension))
         self.loads: Array = np.empty(0)
 
@@ -84,42 +87,51 @@ class _Proximal:
         self._grid = Grid(self._problem)
 
     @phase("search")
-    def _violations(self, residual: Array, slack: float) -> Peaks:
+    def _violations(self, residual: Array, slack: float, most: int) -> Peaks:
         problem, level = self._problem, self._problem.alpha + slack
         peaks = ascend(problem, residual, self._grid.peaks(residual, level).points, 0.01 * slack)
         peaks = peaks.where(problem.height(peaks.dual) > level)
         cell = 0.1 * self._kernel.length_scale
-        return peaks.where(highest_apart(peaks.points, np.abs(peaks.dual), cell))
+        return peaks.where(highest_apart(peaks.points, np.abs(peaks.dual), cell)[:most])
 
     @phase("weights")
-    def _weights(self, base: Iterate, signs: Array, size: float) -> Array:
-        """The subproblem on the atoms of `base`, as nonnegative least squares."""
-        self._kernel.centres, weights = base.points, base.weights
+    def _weights(
+        self, base: Iterate, start: Array, signs: Array, size: float, slack: float
+    ) -> Array:
+        """The subproblem on the atoms of `base` is least squares, with the root of their bumps."""
+        self._kernel.centres = base.points
         if not len(base):
-            return weights
-        gram = self._kernel.bumps(base.points) + RIDGE * len(base) * np.eye(len(base))
-        root, pull = np.linalg.cholesky(gram), size * (base.dual - self._problem.alpha * signs)
-        target = weights @ root + scipy.linalg.solve_triangular(root, pull, lower=True)
-        found: Array = scipy.optimize.nnls(root.T * signs, target, maxiter=50 * len(base))[0]
-        return signs * found
+            return start
+        root = np.linalg.cholesky(
+            self._kernel.bumps(base.points) + RIDGE * len(base) * np.eye(len(base))
+        )
+        pull = scipy.linalg.solve_triangular(root, size * base.dual, lower=True)
+        finite = self._problem.with_parts(loss=SquaredLoss())
+        alpha, data = size * finite.alpha, base.weights @ root + pull
+        vars(finite).update(alpha=alpha, data=data, mass_limit=None, has_barrier=False)
+        columns = DenseColumns(root, base.points.shape[1])
+        u = Iterate(finite, base.points, start, columns=columns)
+        return optimise_weights(u, signs, 1e-3 * size * slack * max(u.mass, TINY))[0].weights
 
-    def step(self, base: Iterate, size: float, slack: float) -> tuple[Array, Iterate, float]:
+    def step(
+        self, base: Iterate, start: Array, size: float, slack: float
+    ) -> tuple[Array, Iterate, float]:
         """The weights on the atoms of `base`, to which some are added; and <D change, change>."""
         problem, kernel = self._problem, self._kernel
-        signs = problem.signs(np.where(base.weights == 0, base.dual, base.weights))
+        signs = problem.signs(np.where(start == 0, base.dual, start))
+        most = len(base) + max(NEW_ATOMS, len(base) // 4)
         for insertions in count():
-            weights = self._weights(base, signs, size)
+            weights = self._weights(base, start, signs, size, slack)
             kernel.loads = (weights - base.weights) / size
-            peaks = self._violations(base.residual, slack)
-            if not len(peaks.dual) or insertions == MAX_INSERTIONS:
+            if len(base) >= most or insertions == MAX_INSERTIONS:
                 break
-            base = base.with_candidates(peaks.points)
+            peaks = self._violations(base.residual, slack, most - len(base))
+            if not len(peaks.dual):
+                break
+            base, start = base.with_candidates(peaks.points), np.pad(weights, (0, len(peaks.dual)))
             signs = np.append(signs, problem.signs(peaks.dual))
-        return (
-            weights,
-            base,
-            size**2 * float(kernel.loads @ kernel.bumps(base.points) @ kernel.loads),
-        )
+        distance = kernel.loads @ kernel.bumps(base.points) @ kernel.loads
+        return weights, base, size**2 * float(distance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,10 +139,6 @@ class Proximal(Method):
     """Forward-backward splitting, in the distance that a bump gives; with `inertia`, as FISTA."""
 
     inertia: bool = False
-    updates: int = 10
-
-    def __post_init__(self) -> None:
-        require_positive(updates=self.updates)
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         strategy.require_box(problem, "the proximal method")
@@ -139,15 +147,14 @@ class Proximal(Method):
         proximal, check, u = _Proximal(problem), PeriodicCheck(tol), self.first(problem)
         base, size, momentum = u, _first_size(u), 1.0
         for k in count():
-            if k % self.updates == 0:
-                step = check.step(u, u.gap(float(problem.height(u.dual).max(initial=0.0))))
-                yield step
-                if step.gap is not None and step.gap <= tol:
-                    return
+            step = check.step(u, u.gap(float(problem.height(u.dual).max(initial=0.0))))
+            yield step
+            if step.gap is not None and step.gap <= tol:
+                return
             slack = 0.5 * problem.alpha / (1 + 0.2 * k) ** 1.4
             size *= 1.0 if problem.loss.quadratic else GROWTH
             for _ in range(MAX_HALVINGS):
-                weights, widened, distance = proximal.step(base, size, slack)
+                weights, widened, distance = proximal.step(base, u.weights, size, slack)
                 change = widened.columns.apply(weights - widened.weights)
                 rise = problem.loss.bregman(base.prediction, change, problem.data)
                 if rise <= distance / (2 * size) + base.rounding:

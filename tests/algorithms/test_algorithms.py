@@ -37,12 +37,12 @@ def optimum(specification):
     return reference.objective
 
 
-@pytest.mark.parametrize("name", CATALOGUE.built_in)
+@pytest.mark.parametrize("name", CATALOGUE.at_defaults())
 @pytest.mark.parametrize("specification", FAMILIES)
 def test_every_algorithm_keeps_the_protocol_on_every_problem(specification, name):
     problem = problems.get(specification)
     result = algorithms.solve(problem, name, max_iterations=2000 if name in EXACT else 20)
-    if (problem.domain.dimension > 3 and "grid" in name) or (
+    if (problem.domain.dimension > 3 and name in ("adaptive-grid", "grid-fista", "proximal")) or (
         name == "sdp" and specification != "fourier[cutoff=9]"
     ):
         assert result.status == "unsupported"

@@ -38,12 +38,15 @@ def test_algorithms_touches_no_private_member_and_asks_no_kernel_or_loss_for_its
     own = {"self", "cls", "twin", "earlier"}  # objects of the class at hand
     kinds = {name for name in problems.__all__ if name.endswith(("Kernel", "Loss"))}
     for path in (ROOT / "algorithms").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        made = [node.func for node in nodes if isinstance(node, ast.Call)]
+        for node in nodes:
+            if isinstance(node, ast.Name | ast.Attribute) and node not in made:
+                assert ast.unparse(node).rpartition(".")[2] not in kinds - {"Kernel", "Loss"}, path
             if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1]:
                 assert ast.unparse(node.value) in own or node.attr == "_fields", ast.unparse(node)
             if isinstance(node, ast.ImportFrom):
                 assert ".formulas" not in node.module and ".any_spot" not in node.module, path
-                assert not {alias.name for alias in node.names} & (kinds - {"Kernel", "Loss"}), path
             if isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
                 assert not ast.unparse(node.args[1]).startswith("'_"), ast.unparse(node)
 

@@ -5,6 +5,7 @@ import algorithms
 import problems
 from algorithms.parts.sliding.trust_region import steihaug
 from algorithms.rivals.adaptive_grid import _Partition
+from algorithms.rivals.proximal import _Subproblem
 from problems import Domain, Problem
 
 
@@ -85,3 +86,33 @@ def test_truncated_cg_gives_newtons_step_or_ends_on_the_edge(least):
     else:
         assert np.linalg.norm(step) == pytest.approx(1)
         assert step @ (0.5 * matrix @ step - descent) < 0
+
+
+@pytest.mark.parametrize("name", ["deconvolution", "fourier", "heat"])
+def test_the_proximal_method_descends_and_gains_by_inertia(name):
+    problem = problems.get(name)
+    plain, inertial = (
+        algorithms.solve(problem, f"proximal[inertia={flag}]", max_iterations=40)
+        for flag in ("false", "true")
+    )
+    objectives, optimum = [step.objective for step in plain.trace], algorithms.solve(problem)
+    assert (np.diff(objectives) <= 1e-12).all()
+    assert optimum.objective < inertial.objective < plain.objective
+    assert inertial.objective - optimum.objective < 0.01 * problem.zero_objective
+
+
+@pytest.mark.parametrize("name", ["heat", "spectrum"])
+def test_the_dual_of_the_proximal_step_has_its_slopes_and_its_scan(name):
+    problem, generator = problems.get(name), np.random.default_rng(0)
+    kernel, scale = _Subproblem(problem.kernel), problem.kernel.length_scale
+    kernel.centres, kernel.loads = problem.domain.sample(3, generator), np.array([9.0, -5, 7])
+    points = kernel.centres + 0.4 * scale
+    jets = kernel.exact_adjoint(problem.data, points, True)
+    for axis, shift in enumerate(np.diag(1e-5 * scale)):
+        ahead, behind = (
+            kernel.exact_adjoint(problem.data, points + s, True) for s in (shift, -shift)
+        )
+        expected = (ahead - behind)[:, :3] / (2 * shift[axis])
+        np.testing.assert_allclose(jets[:, [1 + axis, 3 + axis, 5 + axis]], expected, rtol=1e-5)
+    scanned = kernel.scanner(list(points.T))(problem.data)
+    np.testing.assert_allclose(scanned.diagonal(), jets[:, 0], rtol=1e-6)

@@ -83,7 +83,7 @@ def test_extras_that_cannot_be_columns_are_refused(signal, extras):
         algorithms.solve(signal, Wordy())
 
 
-@pytest.mark.parametrize("name", CATALOGUE.built_in)
+@pytest.mark.parametrize("name", CATALOGUE.at_defaults())
 def test_every_method_starts_from_a_given_measure_or_says_why_it_cannot(name):
     problem = problems.get("fourier[cutoff=5,spikes=2]")
     best = algorithms.solve(problem)

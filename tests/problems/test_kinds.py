@@ -58,10 +58,11 @@ def test_the_reference_optima(name, method):
 @pytest.mark.parametrize("name", ["heat-fem", "design", "npmle", "helmholtz"])
 def test_every_method_descends_towards_the_optimum_or_says_why_not(name):
     problem = problems.get(name)
-    for method in CATALOGUE.built_in:
+    for method in CATALOGUE.at_defaults():
         result = algorithms.solve(problem, method, max_iterations=6)
         if result.status == "unsupported":
-            assert result.message and method.startswith(("cpgd", "adaptive", "grid", "sdp"))
+            assert result.message
+            assert method.startswith(("cpgd", "adaptive", "grid", "sdp", "prox"))
             continue
         assert result.status in ("solved", "budget"), method
         assert -1e-11 < result.objective - OPTIMA[name] <= result.gap + 1e-11, method

@@ -13,7 +13,7 @@ from problems import InputError, PoissonLoss, Problem
 from problems.kernels.formulas.gaussian import SeparableGaussian
 
 KERNEL = SeparableGaussian([np.linspace(0, 1, 60)], 0.05)
-FIRST_ORDER = ("cpgd", "cpgd-spawn", "grid-fista")
+FIRST_ORDER = ("proximal", "cpgd", "cpgd-spawn", "grid-fista")
 CASES = {  # the background, the weights of three spikes, and alpha
     "bright": (5.0, [300, 200, 400], 0.5),
     "with zeros": (0.05, [20, 30, 8], 0.5),
@@ -60,7 +60,7 @@ def test_the_optimum_meets_the_optimality_conditions_written_out(case):
     assert result.objective == pytest.approx(objective, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name in CATALOGUE.built_in if name != "sdp"])
+@pytest.mark.parametrize("name", [name for name in CATALOGUE.at_defaults() if name != "sdp"])
 @pytest.mark.parametrize("case", CASES)
 def test_every_algorithm_takes_it(case, name):
     problem, is_slow = counted(case), name in ("gcg", "lgcg", *FIRST_ORDER)

@@ -78,11 +78,11 @@ def test_the_suite_field_spans_every_family_and_method():
         "standard",
     ]
     assert (len(plan("standard").problems), len(plan("standard").algorithms)) == (44, 8)
-    assert {entry.label for entry in plan("field").algorithms} >= CATALOGUE.built_in.keys()
+    assert {entry.label for entry in plan("field").algorithms} >= set(CATALOGUE.at_defaults())
     labels = [entry.label for entry in plan("field").problems]
-    assert {
-        label.partition("[")[0] for label in labels
-    } == problems.instances.CATALOGUE.built_in.keys() - {"file"}
+    assert {label.partition("[")[0] for label in labels} == set(
+        problems.instances.CATALOGUE.at_defaults()
+    )
 
 
 def test_the_example_experiment_runs_and_loads(tmp_path):

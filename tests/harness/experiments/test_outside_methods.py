@@ -19,6 +19,7 @@ import algorithms
 
 @functools.cache
 def compiled(shape):
+    print("compiling")
     time.sleep(0.6)
 
 def square(x):
@@ -41,6 +42,11 @@ class Prepared(Plain):
         compiled(self.shape)
     def work(self, problem):
         compiled(self.shape)
+
+class Picky(Plain):
+    def work(self, problem):
+        if problem.data[0] != 0 or abs(problem.zero_objective - 52.9127) > 1e-3:
+            os._exit(1)
 
 class Pool(Plain):
     def __init__(self, start):
@@ -100,10 +106,13 @@ def line_of(comment):
     return next(n for n, line in enumerate(METHODS.splitlines(), 1) if line.endswith(comment))
 
 
-def test_compiling_in_prepare_is_off_the_clock_and_elsewhere_is_marked(run):
-    results = run("Lazy", "Prepared", report=True)
-    lazy, prepared = results.runs.itertuples()
-    assert (lazy.cold, prepared.cold, prepared.status) == (True, False, "solved")
+def test_compiling_is_off_the_clock_unless_the_warm_up_fails_which_is_marked(run):
+    results = run("Lazy", "Prepared", "Picky", report=True)
+    lazy, prepared, picky = results.runs.itertuples()
+    assert results.runs["status"].tolist() == ["solved"] * 3
+    assert (lazy.cold, prepared.cold, picky.cold) == (False, False, True)
+    assert results.log(lazy.run_id).startswith("compiling\n\n[The warm-up ends")
+    assert results.log(lazy.run_id).count("compiling") == 1
     assert pd.isna(lazy.prepare_seconds)
     assert prepared.prepare_seconds >= 0.6
     assert "Timed cold" in (results.folder / "index.html").read_text()

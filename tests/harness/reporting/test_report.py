@@ -206,7 +206,7 @@ def test_no_two_algorithms_look_alike_even_in_black_and_white():
     labels = [
         "pdap",
         "pdap[search=multistart]",
-        *(name for name in CATALOGUE.built_in if name != "pdap"),
+        *(name for name in CATALOGUE.at_defaults() if name != "pdap"),
         *(f"mine.py:M{index}" for index in range(25)),
     ]
     assert len({(pen.marker, pen.dashes) for pen in pens(labels).values()}) == len(labels)

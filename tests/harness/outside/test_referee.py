@@ -1,0 +1,87 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import harness
+
+OPTIMUM = [
+    (3.12502173120234, -0.99832727784406),
+    (6.99999260307983, 0.69841290699604),
+    (13.3790564935377, 0.498337073803925),
+]
+
+
+def table(header, row):
+    return header + "".join(row.format(x=x, w=w, n=n) for n, (x, w) in enumerate(OPTIMUM))
+
+
+PLAIN = table("x1,weight\n", "{x},{w}\n")
+SPELLINGS = {
+    "plain": PLAIN,
+    "no header": table("", "{x},{w}\n"),
+    "other order": table("Weight, X\n", "{w}, {x}\n"),
+    "other names": table("frequency,height\n", "{x},{w}\n"),
+    "German": "sep=;\r\n" + table("x1;weight\r\n", "{x};{w};\r\n").replace(".", ","),
+    "quoted commas": table("x1,weight\n", '"{x}","{w}"\n').replace(".", ","),
+    "tabs": table("x1\tweight\n\n", "{x}\t{w}\n\n"),
+    "NumPy": table("# weight x1\n", "{w:.18e} {x:.18e}\n"),
+    "Fortran": table("", "   {x:.16E}  {w:.16E}\n").replace("E", "D"),
+    "pandas": table(",x1,weight\n", "{n},{x},{w}\n"),
+    "pandas without names": table(",0,1\n", "{n},{x},{w}\n"),
+    "R": table('"x1" "weight"\n', '"{n}" {x} {w}\n'),
+    "more columns": table("name,x1,weight,error\n", "line {n},{x},{w},0.1\n"),
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_the_optimum_is_solved_in_any_spelling(command, spelling, encoding):
+    Path("atoms.csv").write_bytes(SPELLINGS[spelling].encode(encoding))
+    status, output, errors = command("certify", "signal", "atoms.csv", "--json", "--tol", 1e-9)
+    assert status == 0, errors
+    verdict = json.loads(output)
+    assert (verdict["solved"], verdict["certificate"], verdict["atoms"]) == (True, "proved", 3)
+    assert verdict["objective"] == pytest.approx(0.21975386260012367, rel=1e-12)
+
+
+def test_a_missing_atom_is_pointed_out_and_a_header_alone_is_zero(command):
+    Path("atoms.csv").write_text(PLAIN.rpartition("13.")[0])
+    status, output, _ = command("certify", "signal", "atoms.csv")
+    assert status == 1 and "not solved" in output and "worst point  [13.3" in output
+    Path("atoms.csv").write_text("x1,x2,weight\n")
+    assert [command("certify", f"heat[alpha={a}]", "atoms.csv")[0] for a in (38, 39)] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no atoms"),
+        (PLAIN + "4\n", "line 5 has 1 cells"),
+        (PLAIN + "4,nan\n", "line 5: 'nan' is not a number"),
+        (PLAIN + "4,one\n", "line 5: 'one' is not a number"),
+        (PLAIN + "4,inf\n", "not a finite number"),
+        (PLAIN + "61,1\n", "outside the domain"),
+        ("x1,x2,weight\n1,2,3\n", "needs x1, weight"),
+        ("1,2,3\n", "needs x1, weight"),
+        ("x,x1,weight\n1,2,3\n", "two columns for x1"),
+        ("\x89PNG\r\n\x1a\n\0\0", "not a table"),
+    ],
+)
+def test_bad_input_is_named_in_one_line(command, text, cause):
+    Path("atoms.csv").write_text(text, encoding="utf-8")
+    status, output, errors = command("certify", "signal", "atoms.csv")
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert "atoms.csv" in errors and cause in errors
+
+
+def test_the_solutions_of_a_run_get_the_verdict_of_the_run(command):
+    names = ["helmholtz", "heat-fem", "design"]
+    results = harness.run(
+        problems=names, algorithms=["auto", "gcg"], max_iterations=9, report=False
+    )
+    for row in results.runs.itertuples():
+        path = results.folder / "solutions" / f"{row.run_id}.csv"
+        status, output, _ = command("certify", row.problem, path, "--json")
+        assert status == (row.algorithm == "gcg")
+        assert json.loads(output)["gap"] == pytest.approx(row.gap, rel=1e-6, abs=1e-11)
