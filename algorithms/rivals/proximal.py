@@ -27,7 +27,7 @@ from problems.kernels.wrapper import Wrapper
 MAX_INSERTIONS, MAX_HALVINGS = 20, 60
 NEW_ATOMS = 32  # in one step, or a quarter of the support if that is more
 RIDGE = 1e-13  # close atoms have bumps that are dependent to rounding
-GROWTH = 1.1  # of the step, for a loss whose curvature changes
+AMPLE_ROOM = 0.25  # a step that uses less of its bound is doubled, as the curvature may have fallen
 
 
 class _Subproblem(Wrapper):
@@ -152,7 +152,6 @@ class Proximal(Method):
             if step.gap is not None and step.gap <= tol:
                 return
             slack = 0.5 * problem.alpha / (1 + 0.2 * k) ** 1.4
-            size *= 1.0 if problem.loss.quadratic else GROWTH
             for _ in range(MAX_HALVINGS):
                 weights, widened, distance = proximal.step(base, u.weights, size, slack)
                 change = widened.columns.apply(weights - widened.weights)
@@ -162,6 +161,8 @@ class Proximal(Method):
                 size /= 2
             else:
                 return
+            if base.rounding < rise < AMPLE_ROOM * distance / (2 * size):
+                size *= 2
             before = np.pad(u.weights, (0, len(widened) - len(u)))
             previous, momentum = momentum, (1 + math.sqrt(1 + 4 * momentum**2)) / 2
             ahead = weights + self.inertia * (previous - 1) / momentum * (weights - before)

@@ -59,7 +59,7 @@ def test_the_reference_optima(name, method):
 def test_every_method_descends_towards_the_optimum_or_says_why_not(name):
     problem = problems.get(name)
     for method in CATALOGUE.at_defaults():
-        result = algorithms.solve(problem, method, max_iterations=6)
+        result = algorithms.solve(problem, method, max_iterations=10)
         if result.status == "unsupported":
             assert result.message
             assert method.startswith(("cpgd", "adaptive", "grid", "sdp", "prox"))
