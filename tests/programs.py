@@ -76,6 +76,7 @@ BEHAVIOURS = {
     "endless": lambda _: endless(1, b"step ", b"1.0 "),
     "floods": lambda _: endless(1, b"", b"y\n"),
     "floods_errors": lambda _: endless(2, b"", b"y\n"),
+    "swells_and_waits": lambda _: (swells(_), time.sleep(600)),
     "exits": lambda _: sys.exit(3),
 } | {f.__name__: f for f in (hangs, crashes, runs_ahead, is_slow, asks, chats, swells)}
 

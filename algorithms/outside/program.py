@@ -1,6 +1,7 @@
 """A solver that is a program, spoken to in the lines of docs/entering.md."""
 
 import math
+import os
 import shlex
 import tempfile
 from collections.abc import Callable
@@ -43,6 +44,11 @@ class Program:
             raise InputError(f"command cannot be split into words: {error}") from error
 
 
+def scratch_prefix(pid: int) -> str:
+    """Of the folders that a process writes, so that they can be removed if it is killed."""
+    return f"diracbench-program-{pid}-"
+
+
 def _numbers(line: str) -> Array:
     try:
         return np.array(line.split()[1:], dtype=float)
@@ -72,7 +78,7 @@ class Session:
 
     def __init__(self, program: Program, timeout: float) -> None:
         self._program, self._timeout = program, timeout
-        self._scratch = tempfile.TemporaryDirectory(prefix="diracbench-")
+        self._scratch = tempfile.TemporaryDirectory(prefix=scratch_prefix(os.getpid()))
         self._channel: Channel | None = None
         self._folder, self._refusal = "", ""
         self.asked_for_values = False

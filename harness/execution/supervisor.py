@@ -13,17 +13,20 @@ import pickle
 import re
 import resource
 import select
+import shutil
 import signal
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Literal, NoReturn
 
 import psutil
 
 from algorithms.outside.channel import death
 from algorithms.outside.descendants import descendants_of, kill
+from algorithms.outside.program import scratch_prefix
 from harness.execution.child import SHOW_STACK, adopt_orphans, carry_out
 from harness.execution.jobs import MAX_WARM_UP_SECONDS, Job, Outcome
 from harness.execution.journal import SETTING_UP, STARTED, WARMING_UP, Journal, scratch_file
@@ -155,6 +158,8 @@ def _supervise(job: Job, start: str, requests: int, replies: int) -> Outcome:
             _kill_group(pid)
             if event != "answered":  # or else the child has seen to those that left its group
                 kill(descendants_of(os.getpid()))
+                for folder in Path(tempfile.gettempdir()).glob(f"{scratch_prefix(pid)}*"):
+                    shutil.rmtree(folder, ignore_errors=True)
             os.close(signals)
         printed = _read_log(log)
         if event == "answered":  # tearing it down takes milliseconds, which nobody waits for

@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,10 @@ def _columns(names: list[str] | None, width: int, problem: Problem) -> list[int]
     return [names.index(name) if name in names else spare.pop(0) for name in wanted]
 
 
+def _is_text(row: Row) -> bool:
+    return not any(map(is_value, row.cells)) and not all(map(is_missing, row.cells))
+
+
 def _parted(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
     """The header's names, if there is one, and the rows of atoms."""
     for row in rows:
@@ -55,8 +60,8 @@ def _parted(rows: list[Row]) -> tuple[list[str] | None, list[Row]]:
             row.cells.pop()
     plain = [row for row in rows if row.cells and not row.is_comment]
     first = plain[0].cells if plain else []
-    if first and not any(is_value(cell) or (cell and is_missing(cell)) for cell in first):
-        return _names(first), plain[1:]
+    if texts := [_names(row.cells) for row in takewhile(_is_text, plain)]:  # a title, or units
+        return max(texts, key=lambda names: ("weight" in names, len(names))), plain[len(texts) :]
     if first[:1] == [""] and first[1:] == [str(n) for n in range(len(first) - 1)]:  # from pandas
         return ["", *["?"] * (len(first) - 1)], plain[1:]
     above = [row.cells for row in rows if row.is_comment and (not plain or row < plain[0])]

@@ -208,6 +208,13 @@ def test_programs_that_are_slow_chatty_large_or_unwilling_are_no_errors(run, mon
     assert (unwilling.status, unwilling.message) == ("unsupported", "not for me")
 
 
+def test_a_program_that_outgrows_its_memory_leaves_no_folder(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    (row,) = run(behaving("swells_and_waits"), memory=250).runs.itertuples()
+    assert row.status == "error" and "memory limit" in row.message
+    assert not list(tmp_path.glob("diracbench-*"))
+
+
 def test_a_program_that_never_answers_the_decoy_is_given_up(monkeypatch):
     monkeypatch.setattr(programs, "IDLE_SECONDS", 0.2)
     with pytest.raises(InputError, match="hangs"):

@@ -24,6 +24,7 @@ SPELLINGS = {
     "other names": table("frequency,height\n", "{x},{w}\n"),
     "German": "sep=;\r\n" + table("x1;weight\r\n", "{x};{w};\r\n").replace(".", ","),
     "quoted commas": table("x1,weight\n", '"{x}","{w}"\n').replace(".", ","),
+    "title and units": table("My answer\n\nweight,x1\nV,Hz\n", "{w},{x}\n"),
     "tabs": table("x1\tweight\n\n", "{x}\t{w}\n\n"),
     "NumPy": table("# weight x1\n", "{w:.18e} {x:.18e}\n"),
     "Fortran": table("", "   {x:.16E}  {w:.16E}\n").replace("E", "D"),
@@ -57,6 +58,7 @@ def test_a_missing_atom_is_pointed_out_and_a_header_alone_is_zero(command):
     ("text", "cause"),
     [
         ("", "no atoms"),
+        ("nan,nan\n4,1\n", "line 1: 'nan' is not a number"),
         (PLAIN + "4\n", "line 5 has 1 cells"),
         (PLAIN + "4,nan\n", "line 5: 'nan' is not a number"),
         (PLAIN + "4,one\n", "line 5: 'one' is not a number"),
