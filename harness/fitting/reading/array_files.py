@@ -1,6 +1,8 @@
 """npy and FITS files, and the tables that they can hold."""
 
 import contextlib
+import re
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -37,7 +39,8 @@ def open_fits(source: Source) -> Iterator[Any]:
         from astropy.io import fits
     except ImportError as error:
         raise InputError("FITS files need astropy: pip install astropy") from error
-    with source.open() as file, fits.open(file, memmap=False) as units:
+    # As unsigned integers, missing pixels would keep the value of BLANK.
+    with source.open() as file, fits.open(file, memmap=False, uint=False) as units:
         yield units
 
 
@@ -90,25 +93,47 @@ def npy_table(array: Any, options: ReadingOptions, account: Account) -> Table:
 
 
 def fits_table(source: Source, options: ReadingOptions, account: Account) -> Table:
-    """The first table, or else the first spectrum with its linear axis."""
+    """The first table, or else the first spectrum with its axis."""
     with open_fits(source) as units:
         for index, unit in sorted(enumerate(units), key=lambda pair: pair[1].is_image):
             if unit.data is None or (unit.is_image and np.squeeze(unit.data).ndim != 1):
                 continue
             account["HDU"] = f"{index} of {len(units)}, counted from 0"
             if unit.is_image:
-                return _spectrum(np.squeeze(unit.data), unit.header, options)
-            columns = {name: np.squeeze(unit.data[name]) for name in unit.data.names}
+                return _spectrum(unit.data, unit.header, options)
+            columns = {name: np.squeeze(_with_gaps(unit, name)) for name in unit.data.names}
             columns = {name: column for name, column in columns.items() if column.ndim == 1}
             return ArrayTable(list(columns.values()), list(columns), options)
     raise InputError("it holds no table or spectrum; for an image, use --model spots")
 
 
-def _spectrum(values: Any, header: Any, options: ReadingOptions) -> Table:
-    step = header.get("CDELT1", header.get("CD1_1"))
-    if step is None or "CRVAL1" not in header:
+def _with_gaps(unit: Any, name: str) -> Any:
+    """A column with NaN for its TNULL, which is a stored value from before any scaling."""
+    values, null = unit.data[name], unit.columns[name].null
+    if null in (None, "") or values.dtype.kind not in "iuf":
+        return values
+    stored = unit.data.view(np.ndarray)[name]
+    if stored.dtype.kind == "S":  # a table of text
+        stored, null = np.char.strip(stored), str(null).strip().encode()
+    return np.where(stored == null, np.nan, values)
+
+
+def _spectrum(data: Any, header: Any, options: ReadingOptions) -> Table:
+    """x is in the header's own unit."""
+    from astropy.wcs import WCS
+
+    values, axis = data.ravel(), data.ndim - int(np.argmax(data.shape))
+    keys = f"CRVAL{axis}", f"CDELT{axis}", f"CD{axis}_{axis}", f"PC{axis}_{axis}"
+    if not any(key in header for key in keys):
         return ArrayTable([values], [], options)
-    if header.get("DC-FLAG", 0) or str(header.get("CTYPE1", ""))[4:5] == "-":
-        raise InputError("its axis is not linear; save the spectrum as a table of x and y")
-    x = header["CRVAL1"] + step * (np.arange(1, len(values) + 1) - header.get("CRPIX1", 1))
-    return ArrayTable([x, values], ["x", "y"], options)
+    kind, logarithmic = str(header.get(f"CTYPE{axis}", "")), header.get("DC-FLAG", 0)
+    if re.match(r"MULTISP|....-(?!LOG)-*\w", kind) or logarithmic > 1:
+        raise InputError("its axis is neither linear nor logarithmic; save a table of x and y")
+    header = header.copy()
+    header.remove(f"CUNIT{axis}", ignore_missing=True)  # or x would be converted to SI units
+    with warnings.catch_warnings(action="ignore"):
+        system = WCS(header)
+        pixels = np.ones((len(values), system.naxis))
+        pixels[:, axis - 1] = np.arange(1, len(values) + 1)
+        x = system.wcs_pix2world(pixels, 1)[:, axis - 1]
+    return ArrayTable([10**x if logarithmic == 1 else x, values], ["x", "y"], options)

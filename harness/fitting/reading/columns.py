@@ -78,6 +78,12 @@ def _known(table: Table, index: int) -> Array:
     return values[np.isfinite(values)]
 
 
+def _is_constant(table: Table, index: int) -> bool:
+    """A label or a setting, such as the subject or its weight."""
+    values = _known(table, index) if len(set(table.sample(index))) <= 2 else np.empty(0)
+    return len(values) > 2 and not np.ptp(values)
+
+
 def is_ordered(x: Array) -> bool:
     steps = np.diff(x[np.isfinite(x)])
     return bool((steps >= 0).all() or (steps <= 0).all())
@@ -105,6 +111,8 @@ def _is_index(table: Table, index: int, following: list[int]) -> bool:
     steps, is_axis = np.diff(_known(table, following[0])), re.fullmatch(_AXIS, key)
     if re.fullmatch(_TIME, key) or key == "x":
         return False
+    if has_index_name and any(re.fullmatch(_TIME, table.key(other)) for other in following[:-1]):
+        return True
     if re.fullmatch(_AXIS, table.key(following[0])) and table.key(following[0]) != "x":
         return not is_axis or (steps > 0).all().item()
     is_sorted = (steps > 0).all() or (has_index_name and (steps < 0).all())
@@ -130,7 +138,7 @@ def _default_x(table: Table, y: int | None, taken: list[int]) -> int | TimeAxis 
         return next((i for i in times if len(np.unique(_known(table, i))) > 3), named)
     if time:
         return time
-    free = [index for index in free if not time_kind(table, index)]
+    free = [index for index in free if not (time_kind(table, index) or _is_constant(table, index))]
     after = [] if y is None else [y]
     while free and _is_index(table, free[0], [*free[1:], *after]):
         free = free[1:]
@@ -147,7 +155,7 @@ def _default_y(table: Table, x: list[int], taken: list[int]) -> int:
     free = [i for i in table.numeric if i not in (*x, *taken) and not time_kind(table, i)]
     if not free:
         raise InputError("no column of numbers is left for y")
-    free.sort(key=lambda index: bool(re.fullmatch(_ERROR, table.key(index))))
+    free.sort(key=lambda i: (_is_constant(table, i), bool(re.fullmatch(_ERROR, table.key(i)))))
     while len(free) > 1:
         values, key = _known(table, free[0]), table.key(free[0])
         is_index = table.headers and free[0] < min(x, default=0) and re.fullmatch(_INDEX, key)

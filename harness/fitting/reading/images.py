@@ -1,6 +1,7 @@
 """Images and stacks of them, with the values that their makers meant."""
 
 import contextlib
+import json
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -101,13 +102,36 @@ def _tiff_pixels(stored: Any, page: Any, account: Account) -> Array:
     return pixels
 
 
+def _tiff_frames(file: Any, series: list[Any]) -> list[tuple[Any, int]]:
+    """Each frame in the order written, as a page and its place among those that it stands for."""
+    pages = [page for one in series for page in one.pages]
+    counts = {
+        one.keyframe.index: one.size // one.keyframe.size for one in series if one.is_truncated
+    }
+    if counts:  # tifffile passes over as many later pages as such a series has frames
+        pages = [
+            page for page in map(file.pages.get, range(len(file.pages))) if not page.is_reduced
+        ]
+        for page in pages:
+            if page.is_shaped and '"truncated": true' in page.shaped_description:
+                shape = json.loads(page.shaped_description)["shape"]
+                counts[page.index] = math.prod(shape) // page.size
+    elif len(series) > 1:  # they are grouped by how they are stored
+        pages.sort(key=lambda page: page.index)
+    return [
+        (page, place)
+        for page in pages
+        for place in range(counts.get(page.index, page.keyframe.imagedepth))
+    ]
+
+
 def _tiff(source: Source, account: Account, holding: contextlib.ExitStack) -> Frames:
     import tifffile
 
     file = holding.enter_context(tifffile.TiffFile(holding.enter_context(source.open())))
     series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
-    first = series[0].keyframe
-    if any(one.keyframe.shape != first.shape for one in series):
+    first, frames = series[0].keyframe, _tiff_frames(file, series)
+    if any(page.keyframe.shape != first.shape for page, _ in frames):
         raise InputError("its pages differ in size; save the ones to fit in a file of their own")
     stacked = {
         axis: size
@@ -119,19 +143,19 @@ def _tiff(source: Source, account: Account, holding: contextlib.ExitStack) -> Fr
     if len(stacked) > 1:
         raise InputError(f"its frames have the axes {', '.join(stacked)}; save one stack of them")
     require_size(first.imagelength * first.imagewidth, "pixels")
-    pages = [page for one in series for page in one.pages]
-    whole = None
-    if len(pages) < math.prod(stacked.values()) or first.imagedepth > 1:  # one page stands for all
-        whole = series[0].asarray(out="memmap").reshape(-1, *first.shaped[:1], 1, *first.shaped[2:])
 
     def read(index: int) -> Array:
-        page = pages[index if whole is None else 0]
-        stored = page.asarray() if whole is None else whole[index]
-        planes, _, rows, columns, samples = page.keyframe.shaped
+        page, place = frames[index]
+        planes, depth, rows, columns, samples = (key := page.keyframe).shaped
+        if place < depth:
+            stored = page.asarray().reshape(key.shaped)[:, place]
+        else:  # it follows the page's own pixels, and has no page
+            offset, order = page.dataoffsets[0] + place * key.nbytes, file.byteorder
+            stored = file.filehandle.read_array(order + key.dtype.char, key.size, offset)
         stored = np.moveaxis(stored.reshape(planes, rows, columns, samples), 0, 2)
-        return _tiff_pixels(stored.reshape(rows, columns, -1), page.keyframe, account)
+        return _tiff_pixels(stored.reshape(rows, columns, -1), key, account)
 
-    return Frames(len(pages if whole is None else whole), read)
+    return Frames(len(frames), read)
 
 
 def _picture(source: Source, account: Account) -> Array:

@@ -18,6 +18,7 @@ SAMPLE_LINES = 600
 WHITESPACE = " "
 _COMMENT = re.compile(rf"\s*\"?(?!{SPREADSHEET_ERROR})(?:#|%|//|!)+\s*")
 _TRAILING_COMMENT = re.compile(rf" (?!{SPREADSHEET_ERROR})#.*")
+_CLOSED_ROW = re.compile(r"(?=.*(?:\d,?[ \t]+[-+.\d]|\.\d*,|,[-+]?\d*[.,]))[^;]*;\s*")
 _TOKEN = re.compile(
     r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\S+(?: [AaPp][Mm]\b)?|\d\d?:[\d:]+ [AaPp][Mm]\b|[^ \t]+)'
 )
@@ -168,11 +169,20 @@ def _chosen_lines(text: str, options: ReadingOptions) -> tuple[list[str], list[s
     return lines[: chosen.start], lines[chosen]
 
 
+def _without_closing_semicolons(lines: list[str]) -> list[str]:
+    """As in `400.0, 18.95;`, where the semicolon ends the row and separates nothing."""
+    sample = _sample(lines)
+    closed = [line for line in sample if _CLOSED_ROW.fullmatch(line)]
+    if 2 * len(closed) <= len(sample):
+        return lines
+    return [line.rstrip().removesuffix(";") for line in lines]
+
+
 def split_text(text: str, options: ReadingOptions) -> Rows:
     if declared := re.match(r'(?i) *"?sep=([^"\n])"? *(?=\n)', text):
         text = text[declared.end() :]
     before, lines = _chosen_lines(text, options)
-    mark = options.decimal_mark
+    mark, lines = options.decimal_mark, lines if declared else _without_closing_semicolons(lines)
     delimiter = declared[1] if declared else _delimiter(lines, mark)
     if delimiter == "," and not (declared or mark) and _commas_are_decimal(lines):
         delimiter = WHITESPACE

@@ -130,3 +130,30 @@ def test_other_formats_are_called_by_their_names(tmp_path, name):
     Image.fromarray(GREY).save(tmp_path / "t", name)
     with pytest.raises(InputError, match=f"its format is {name};"):
         read(tmp_path / "t")
+
+
+STACK = np.array([np.roll(GREY, shift) for shift in range(6)]).astype(np.uint16)
+
+
+def test_pages_keep_their_order_however_each_is_compressed(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        for index, frame in enumerate(STACK):
+            writer.write(frame, compression=COMPRESSIONS[index % 2], metadata=None)
+    np.testing.assert_array_equal(read(tmp_path / "a.tif")[0], STACK)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("truncated", [(True, True), (True, False), (False, True)])
+def test_no_frame_of_a_truncated_series_is_lost(tmp_path, truncated, order):
+    with tifffile.TiffWriter(tmp_path / "a.tif", byteorder=order) as writer:
+        for half, flag in zip(np.split(STACK, 2), truncated):
+            writer.write(half, truncate=flag, photometric="minisblack")
+    np.testing.assert_array_equal(read(tmp_path / "a.tif")[0], STACK)
+
+
+def test_the_blank_of_an_unsigned_fits_image_is_missing(tmp_path):
+    unit = fits.PrimaryHDU(STACK[0])
+    unit.header["BLANK"] = int(GREY[0, 0]) - 2**15
+    unit.writeto(tmp_path / "a.fits")
+    expected = np.where(STACK[0] == GREY[0, 0], np.nan, GREY)
+    np.testing.assert_array_equal(read(tmp_path / "a.fits")[0], expected)

@@ -313,6 +313,49 @@ def test_fits_tables_and_spectra(tmp_path):
         assert_read(read(tmp_path / name))
 
 
+@pytest.mark.parametrize(
+    ("cards", "expected"),
+    [
+        ({"CDELT1": 0.5, "PC1_1": 0.5}, X),
+        ({"CDELT1": 1.0, "CD1_1": 0.25}, X),
+        ({"CDELT1": 0.25, "CTYPE1": "WAVE", "CUNIT1": "Angstrom"}, X),
+        ({"CD1_1": 0.25, "CTYPE1": "LINEAR", "CUNIT1": "Angstroms", "DC-FLAG": 0}, X),
+        ({"CDELT1": 0.25, "CTYPE1": "AWAV-LOG"}, 400 * np.exp(X / 400 - 1)),
+        ({"CRVAL1": 3.0, "CD1_1": 1e-3, "DC-FLAG": 1}, 10 ** (3 + 1e-3 * np.arange(40))),
+    ],
+)
+def test_a_fits_spectrum_has_the_axis_of_the_standard(tmp_path, cards, expected):
+    cards = {"CRVAL1": 400.0, "CRPIX1": 1} | cards
+    fits.PrimaryHDU(Y, fits.Header(cards)).writeto(tmp_path / "a.fits")
+    deep = {key.replace("1", "3"): value for key, value in cards.items()}
+    fits.PrimaryHDU(Y[:, None, None], fits.Header(deep)).writeto(tmp_path / "b.fits")
+    for name in ("a.fits", "b.fits"):
+        np.testing.assert_allclose(read(tmp_path / name)[0], expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("kind", "form"), [(fits.BinTableHDU, "J"), (fits.TableHDU, "I6")])
+def test_the_null_of_a_fits_table_is_missing(tmp_path, kind, form):
+    counts = np.where(np.arange(40) == 7, -99, np.round(Y)).astype(int)
+    columns = [fits.Column("wave", "D", array=X), fits.Column("n", form, null=-99, array=counts)]
+    kind.from_columns(columns).writeto(tmp_path / "a.fits")
+    np.testing.assert_array_equal(read(tmp_path / "a.fits")[1], np.delete(counts, 7))
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        ("rownames,Subject,time,value", "{n},3,{x},{y}"),
+        ("Time,Wt,conc", "{x},80.1,{y}"),
+        ("run,energy,counts", "7,{x},{y}"),
+        ("energy, counts;", "{x}, {y};"),
+        ("", "{x},{y};"),
+        ("", "{x} {y} ;"),
+    ],
+)
+def test_counters_constants_and_closing_semicolons_are_passed_over(tmp_path, header, template):
+    assert_read(read(tmp_path / "t", table(header, template)))
+
+
 def test_too_many_rows_are_refused_before_any_is_parsed(tmp_path, monkeypatch):
     monkeypatch.setattr(splitting, "MAX_SAMPLES", 40)
     assert_read(read(tmp_path / "t", "Run 7\n" + table()))
