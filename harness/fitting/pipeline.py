@@ -1,7 +1,8 @@
 """One curve or image, from samples to certified atoms, to components, to a verdict."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,8 +10,11 @@ from scipy.spatial import KDTree
 from algorithms import Result
 from harness.fitting import start
 from harness.fitting.deadline import Deadline
+from harness.fitting.diagnosis.blind_spots import outside_the_range
 from harness.fitting.diagnosis.rivals import are_mostly_dips
 from harness.fitting.diagnosis.verdict import doubts, unfinished
+from harness.fitting.estimation.aliases import pinned_at_nyquist
+from harness.fitting.estimation.beyond import rivals_beyond
 from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump
 from harness.fitting.estimation.evidence import capacity
 from harness.fitting.estimation.mixture import Fit, Setting
@@ -24,9 +28,10 @@ from problems import InputError, Measure
 from problems.arrays import TINY, Array, Mask
 from problems.measured.building import MeasuredKernel, highest_degree
 from problems.measured.components import lines_of, measured_kernel
-from problems.measured.models import Decays, Peaks, Sinusoids, Spots
+from problems.measured.models import MAX_RESOLUTION_CELLS, Decays, Peaks, Sinusoids, Spots
 
 HIGHEST_DEGREES = {"sinusoids": 3, "peaks": 6, "decays": 0, "spots": 4}
+MAX_WIDENINGS = 3
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,8 @@ def _table(fit: Fit, weights: Array, excess: Array) -> dict[str, Array]:
     variance = max(fit.scatter, fit.data.least_variance if fit.data.are_counts else 0.0)
     reported, errors = fit.shape.reported(fit.components), standard_errors(fit, covariances(fit))
     errors = {f"{name}_error": np.sqrt(variance * excess) * error for name, error in errors.items()}
+    for name, largest in fit.shape.largest_errors(fit.components).items():
+        errors[f"{name}_error"] = np.minimum(errors[f"{name}_error"], largest)
     names = list(reported)
     places = {name: reported[name] for name in names[: names.index("amplitude")]}
     snr = np.abs(reported["amplitude"]) / np.maximum(errors["amplitude_error"], math.sqrt(TINY))
@@ -146,7 +153,29 @@ def _described(fit: Fit, selection: Selection, options: FitOptions) -> dict[str,
 
 def fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:
     with np.errstate(all="ignore"):  # trial steps may overflow, and are then refused
-        return _fit_one(measurement, options, given)
+        outcome = _fit_one(measurement, options, given)
+        if options.model != "sinusoids" or not options.by_significance:
+            return outcome
+        return _looking_beyond(outcome, options, given)
+
+
+def _looking_beyond(outcome: Outcome, options: FitOptions, given: Circumstances) -> Outcome:
+    """Unless the user has set the range, it is widened to take in a clearly better line."""
+    for widenings in range(MAX_WIDENINGS + 1):
+        given.announce("looking beyond the range")
+        if (found := given.deadline.allow(partial(rivals_beyond, outcome.fit))) is None:
+            late = "there was no time to look beyond the range; raise --timeout"
+            return replace(outcome, warnings=[*outcome.warnings, late])
+        rivals = found
+        better = [rival.frequency for rival in rivals if rival.is_better]
+        if options.range or not better or widenings == MAX_WIDENINGS:
+            break
+        model = outcome.fit.shape.model
+        low, span = float(model.domain.lower[0]), model.samples.span
+        high = min(1.05 * better[0] + 2 / span, low + 0.999 * MAX_RESOLUTION_CELLS / span)
+        outcome = _fit_one(outcome.measurement, replace(options, range=(low, high)), given)
+        outcome.settings["range"] += " (widened to hold a better line)"
+    return replace(outcome, warnings=[*outside_the_range(rivals, options), *outcome.warnings])
 
 
 def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> Fit:
@@ -155,7 +184,7 @@ def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> 
     best = selection.best
     precision, steps = (FINE, 300) if len(best) <= 30 else (1e-4 * len(best), 40)
     final = deadline.allow(lambda: refit(best, precision, steps), 0.5)
-    return best if final is None else final
+    return pinned_at_nyquist(best if final is None else final)
 
 
 def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:

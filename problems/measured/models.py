@@ -40,6 +40,10 @@ class Samples:
     def spacing(self) -> float:
         return float(np.median(np.diff(np.unique(self.x))))
 
+    @cached_property
+    def is_even(self) -> bool:
+        return bool(np.ptp(np.diff(np.unique(self.x))) < 1e-3 * self.spacing)
+
     @property
     def origin(self) -> float:
         """Where phases and decays are counted from: 0, unless the data start far from it."""
@@ -127,8 +131,7 @@ class Sinusoids(Model):
                 f"; the sampling reaches {nyquist:.6g}, over the limit of cells"
             )
         self.settings["phase"] = f"of a cosine, in radians, at x = {samples.origin:.15g}"
-        is_even = np.ptp(np.diff(np.unique(samples.x))) < 1e-3 * samples.spacing
-        if high > 1.001 * nyquist and is_even:
+        if high > 1.001 * nyquist and samples.is_even:
             self.settings["warning"] = f"frequencies above {nyquist:.6g} alias to lower ones"
 
     def columns(self, points: Array) -> dict[str, Array]:

@@ -36,6 +36,10 @@ def _beyond_the_range(fit: Fit, options: FitOptions, at_low_end: bool) -> str:
         if options.range or options.window:
             return f"widen --{'range' if options.range else 'window'} to hold it whole"
         return "it may lie outside the data, or be part of the background"
+    if not at_low_end and isinstance(fit.shape, Wave) and fit.shape.ends_at_nyquist:
+        return (
+            "at half the sampling rate the phase cannot be seen, so its amplitude is a least value"
+        )
     if at_low_end and isinstance(fit.shape, Exponential):
         if fit.setting.degree is None:
             return "it is as good as constant: try --background 0"

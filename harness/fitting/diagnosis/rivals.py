@@ -35,6 +35,10 @@ def _signed(setting: Setting) -> Setting:
     return replace(setting, shape=shape)
 
 
+def with_any_sign(fit: Fit) -> Fit:
+    return Fit(_signed(fit.setting), fit.components, fit.coefficients, mean=fit.mean)
+
+
 def are_mostly_dips(fit: Fit) -> bool:
     """Whether bumps point the wrong way, so that wide ones would only pave the rest."""
     if fit.shape.signed or not isinstance(fit.shape, Bump):
@@ -51,15 +55,19 @@ def _decay_starts(fit: Fit, selection: Selection) -> list[Fit]:
     found, threshold = scan(whole), fit.shape.threshold(fit.components)
     # A rise is so large a misfit that it hides its own gain.
     is_worth_it = len(found.gains) and found.gains[0] > 0.2 * threshold and whole.freedom > 3
-    return [exchanged(whole, [], found.candidates[:1])] if is_worth_it else []
+    starts = [exchanged(whole, [], found.candidates[:1])] if is_worth_it else []
+    if not len(fit) and whole.freedom > 5:  # of a rise and a fall, neither helps alone
+        slow, fast = np.quantile(fit.shape.model.domain.axes(2)[0], [0.3, 0.7])
+        pair = np.array([[0, slow], [0, fast]])
+        starts.append(exchanged(whole.under(degree=selection.degrees[0]), [], pair))
+    return starts
 
 
 def _signed_starts(fit: Fit, selection: Selection) -> Iterator[Fit | None]:
     """The fit, and its bare background, with negative components allowed; None if it has no dip."""
     setting, threshold = _signed(fit.setting), fit.shape.threshold(fit.components)
-    whole = Fit(setting, fit.components, fit.coefficients, mean=fit.mean)
     bare = Fit.start(replace(setting, degree=selection.degrees[0]), fit.components[:0])
-    for start in (whole, bare):
+    for start in (with_any_sign(fit), bare):
         found = scan(start)
         has_dip = len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0
         yield start if has_dip else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from harness.fitting.diagnosis import components, rivals
+from harness.fitting.diagnosis import blind_spots, components, rivals
 from harness.fitting.diagnosis.residuals import Residuals
 from harness.fitting.estimation.evidence import capacity
 from harness.fitting.estimation.mixture import Fit
@@ -47,7 +47,8 @@ def unfinished(
             "a further decay fits significantly better, but the data cannot determine it, so it is "
             "left out and the others may be biased; the curve may be no sum of a few exponentials"
         )
-    if len(selection.degrees) > 4 and fit.setting.degree == selection.degrees[-1]:
+    is_highest = fit.setting.degree == selection.degrees[-1] and not selection.keeps_a_spare_term
+    if len(selection.degrees) > 4 and is_highest:
         yield (
             f"the background needs the highest degree that is tried, {fit.setting.degree}, and may "
             "be no polynomial; fit a smaller part of the data, or subtract it first"
@@ -72,6 +73,7 @@ def doubts(
             *rivals.wrong_shape(fit, selection),
             *(rivals.wrong_width(fit, selection) if given.frames == 1 else ()),
             *components.aliases(fit, selection, excess),
+            *blind_spots.harmonics(fit, float(excess.max(initial=1.0))),
         ]
 
     residuals, explanations = (
@@ -79,6 +81,7 @@ def doubts(
         given.deadline.allow(by_further_fits),
     )
     advice = _advice(fit, options)
+    unseen = given.deadline.allow(lambda: list(blind_spots.too_few_samples(fit))) or []
     if explanations is None:
         explanations = ["the checks of the fit did not finish; raise --timeout"]
     elif explanations:
@@ -93,4 +96,6 @@ def doubts(
         *components.on_bounds(fit, options),
         *components.unresolved(fit, options, snr),
         *components.crowding(fit),
+        *([] if explanations else blind_spots.structure_without_components(fit, options)),
+        *(unseen if options.by_significance else []),
     ]

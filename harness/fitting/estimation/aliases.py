@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from harness.fitting.estimation.evidence import evidence
 from harness.fitting.estimation.mixture import Design, Fit
 from harness.fitting.estimation.scans import local_maxima
 from harness.fitting.estimation.shapes import Wave
 from problems.arrays import TINY, Array
 
 LIKENESS = 0.6  # of a shifted sinusoid to the original, from which on it is an alias
+NYQUIST_MARGIN = 12.0  # in twice the log-likelihood, for its two unknowns
 MAX_SHIFTS, MAX_NODES, TRIED = 40, 1_500_000, 2
 
 
@@ -36,6 +38,24 @@ def alias_shifts(shape: Wave, weights: Array) -> Array:
     if not found:
         return np.empty(0)
     return np.concatenate(found)[np.argsort(-np.concatenate(heights))[:MAX_SHIFTS]]
+
+
+def pinned_at_nyquist(fit: Fit) -> Fit:
+    """There one of a line's two waves vanishes at every sample, and can take any amplitude."""
+    shape = fit.shape
+    if not (isinstance(shape, Wave) and len(fit) and shape.ends_at_nyquist):
+        return fit
+    index, components = fit.components[:, 2].argmax(), fit.components.copy()
+    line = fit.components[[index]]
+    if shape.upper[2] - line[0, 2] > shape.resolution(line)[0]:
+        return fit
+    components[index, 2], roots = shape.upper[2], np.sqrt(fit.data.precision(fit.mean))
+    misfit = fit.data.y - fit.mean + Design(shape, fit.data, line).predict(line)
+    pair = np.vstack(Design(shape, fit.data, components[[index]]).profiles)
+    components[index, :2] = np.linalg.lstsq((pair * roots).T, misfit * roots, rcond=0.01)[0]
+    pinned = fit.with_components(components)
+    pinned.converged = True
+    return pinned if evidence(fit, pinned) < NYQUIST_MARGIN else fit
 
 
 def best_aliases(fit: Fit, index: int, shifts: Array) -> Array:

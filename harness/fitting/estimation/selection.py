@@ -7,13 +7,14 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.changes import Changes
-from harness.fitting.estimation.evidence import advantage
+from harness.fitting.estimation.evidence import advantage, capacity
 from harness.fitting.estimation.exchange import (
     FEW_COMPONENTS,
     exchanged,
     index_of,
     is_small,
     refitted,
+    without_dead,
 )
 from harness.fitting.estimation.mixture import Fit, Widths
 from harness.fitting.estimation.noise import neighbour_correlation, signal_weights
@@ -23,7 +24,9 @@ from harness.fitting.estimation.shapes import Exponential
 
 WIDTH_SLACK = 0.15  # the share by which a given width may be off while the search fits it
 PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
+NARROWING = 0.3  # the logarithm of how much narrower the halves of a line start
 HOPELESS = 3.0  # in chi-square; a free width that promises less will not pay its price of 6.6
+SHARP = 1e-3  # a gain in chi-square that moves no value by a noticeable share of its error
 MAX_ROUNDS = 30
 MAX_RESTARTED, MAX_FUSED = 30, 1000  # components
 
@@ -59,6 +62,7 @@ class Selection:
     is_settled: bool = False
     is_reweighted: bool = False
     has_left_out: bool = False
+    keeps_a_spare_term: bool = False
 
     def __post_init__(self) -> None:
         self.changes = Changes(self.best, self.degrees)
@@ -76,10 +80,12 @@ class Selection:
         if self._reweigh():
             self.best = self.settled(self.best, publish=True)
         self._try_other_starts()
+        self._try_one_width()
         if isinstance(self.best.shape, Exponential):
             self._leave_out_the_undetermined()
         elif self.best.shape.dimension == 1 and neighbour_correlation(self.best, 1e-4)[1]:
             self._join_the_unresolved()
+        self._keep_what_moves_the_values()
         if given is not None:
             components = self.best.components.copy()
             components[:, self.best.shape.first_width] = given
@@ -104,6 +110,19 @@ class Selection:
             return None
         self.best, self.may_free_widths = loose, False
         return given
+
+    def _keep_what_moves_the_values(self) -> None:
+        """A background term that is not significant may be there all the same, and bias them."""
+        fit, place = self.best, self.degrees.index(self.best.setting.degree)
+        if not len(fit) or place + 1 == len(self.degrees) or not is_small(fit) or fit.freedom < 4:
+            return
+        fit = refit(fit, SHARP)
+        other = refit(fit.under(degree=self.degrees[place + 1]), SHARP)
+        variances = covariances(fit).diagonal(axis1=1, axis2=2) * fit.variance
+        variances = variances * scan(self.best).excess(fit.components)[:, None]
+        is_moved = (other.components - fit.components) ** 2 > np.where(variances, variances, np.inf)
+        if is_moved.any() and len(without_dead(other)) == len(fit):
+            self.best, self.keeps_a_spare_term = other, True
 
     def _join_the_unresolved(self) -> None:
         """Only a model that explains the data can tell apart what the data do not resolve."""
@@ -178,6 +197,20 @@ class Selection:
                     self._consider(self.settled(fit), was_settled)
             if widths == other and self.best.setting.widths == first:
                 break
+
+    def _try_one_width(self) -> None:
+        """In a blend, one wide line can stand for two of the width that the others have."""
+        fit, was_settled = self.best, self.is_settled
+        is_blend = fit.shape.dimension == 1 and fit.setting.widths == "each" and is_small(fit)
+        if not (is_blend and 1 < len(fit) < capacity(fit)):
+            return
+        widest = fit.shape.resolution(fit.components).argmax()
+        others = np.delete(fit.components, widest, axis=0)
+        halves = fit.shape.halves(fit.components[widest], np.ones(1))
+        halves[:, fit.shape.first_width] -= NARROWING
+        start = fit.with_components(np.vstack([others, halves])).under(widths="shared")
+        if advantage(rival := refitted(refitted(start)), fit) > 0:
+            self._consider(self.settled(rival), was_settled)
 
     def _consider(self, fit: Fit, was_settled: bool) -> None:
         excess = scan(fit).excess(fit.components)

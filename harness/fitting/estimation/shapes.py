@@ -82,6 +82,10 @@ class Shape(ABC):
     def threshold(self, components: Array) -> float:
         """The gain in twice the log-likelihood that a further component must bring."""
 
+    def largest_errors(self, components: Array) -> dict[str, Array]:
+        """What a column is known to, even where the curvature of the likelihood says nothing."""
+        return {}
+
     def step_limits(self, components: Array) -> Array:
         limits = np.full(components.shape, np.inf)
         limits[:, self.linear : self.first_width] = self.resolution(components)[:, None]
@@ -135,6 +139,11 @@ class Wave(Shape):
         self.lower = np.array([-np.inf, -np.inf, model.domain.lower[0]])
         self.upper = np.array([np.inf, np.inf, model.domain.upper[0]])
 
+    @property
+    def ends_at_nyquist(self) -> bool:
+        samples = self.model.samples
+        return samples.is_even and abs(self.upper[2] - 0.5 / samples.spacing) < 0.01 / samples.span
+
     def places(self) -> Array:
         return self.model.sinusoid.rates[None]
 
@@ -157,6 +166,12 @@ class Wave(Shape):
 
     def resolution(self, components: Array) -> Array:
         return np.full(len(components), 0.5 / self.model.samples.span)
+
+    def largest_errors(self, components: Array) -> dict[str, Array]:
+        frequency, reach = components[:, 2], self.resolution(components)
+        is_pinned = self.ends_at_nyquist & (frequency == self.upper[2])
+        errors = {"frequency": reach, "period": reach / self.upper[2] ** 2, "phase": np.pi / 2}
+        return {name: np.where(is_pinned, error, np.inf) for name, error in errors.items()}
 
     def threshold(self, components: Array) -> float:
         # Baluev's bound for the periodogram, which is a field over frequency and phase.
