@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import evidence
@@ -17,6 +18,7 @@ from problems.arrays import Array, Mask
 LEAST_SNR = 3.0
 MANY_DECAYS = 4
 ALIAS_MARGIN = 8.0  # in twice the log-likelihood
+TOUCHING = 1.25  # a separation
 CROWDED = 0.9  # the share of the data that the components cover
 
 
@@ -77,6 +79,19 @@ def on_bounds(fit: Fit, options: FitOptions) -> Iterator[str]:
         )
 
 
+def _lined_up(fit: Fit) -> Mask:
+    """The spots that touch another, if such pairs share a direction, as on paved ovals."""
+    touching = fit.shape.has_neighbours(fit.components, TOUCHING)
+    if touching.sum() < 2:
+        return touching & False
+    places = fit.components[:, 1:3]
+    pairs = np.unique(np.sort(KDTree(places).query(places[touching], 2)[1]), axis=0)
+    directions = np.exp(2j * np.arctan2(*(places[pairs[:, 0]] - places[pairs[:, 1]]).T))
+    agreement = abs(directions.mean())
+    rayleigh = len(pairs) * agreement**2  # chance passes z about exp(-z) of the time
+    return touching & bool(rayleigh > 12 or (agreement > 0.95 and len(pairs) > 3))
+
+
 def unresolved(fit: Fit, options: FitOptions, snr: Array) -> Iterator[str]:
     shape, components = fit.shape, fit.components
     close = shape.has_neighbours(components, shape.unresolved)
@@ -91,6 +106,7 @@ def unresolved(fit: Fit, options: FitOptions, snr: Array) -> Iterator[str]:
         paired = shape.has_neighbours(components, 0.9)
         if paired.sum() > 0.6 * len(fit):  # chance does not pair up most of them
             close |= paired
+        close |= _lined_up(fit)
     elif len(fit) >= MANY_DECAYS:
         yield (
             f"{len(fit)} decays also fit a continuous spread of rates, such as a stretched "

@@ -101,6 +101,18 @@ CASES = {
         "not round",
         None,
     ),
+    "long ovals": (
+        "spots",
+        sum(
+            300 * np.outer(bell(X[:48], r, 1.3), bell(X[:48], c, 2.8))
+            for r in (12, 35)
+            for c in (13, 34)
+        )
+        + 6 * noise((48, 48)),
+        {},
+        "not round",
+        None,
+    ),
     "a spread of rates": (
         "decays",
         100 * np.exp(-((X / 40) ** 0.6)) + 0.1 * noise(),
