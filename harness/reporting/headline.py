@@ -11,6 +11,7 @@ NARROW_LEAD = 1.25
 TUNED_ON = (
     *("heat", "signal", "heat-random", "deconvolution", "fourier", "laplace", "smlm", "robust"),
     *("network", "file", "smlm3d", "poisson", "widths"),
+    *("heat-fem", "design", "npmle", "helmholtz", "relu"),
 )
 
 

@@ -20,7 +20,8 @@ def improve_support(u: Iterate, constants: Hyperparameters) -> Peaks:
     domain, heights = problem.domain, problem.height(u.dual)
     near = domain.distances(u.points, u.points, constants.unit) <= reach
     order = (-heights).argsort()  # balls that cover the atoms, from the highest |p| down
-    centres = order[follow(np.argwhere(np.triu(near, 1)), heights)[order] == order]
+    ranks = order.argsort().astype(float)  # heights often tie, at alpha
+    centres = order[follow(np.argwhere(np.triu(near, 1)), -ranks)[order] == order]
     starts, signs = u.points[centres], problem.signs(u.dual[centres])[:, None]
     to_beat = np.maximum.reduce(np.where(near[centres], heights, 0.0), axis=1)
     slope_limit, floor = u.gap(float(heights[centres[0]])), problem.alpha - constants.margin / 2
