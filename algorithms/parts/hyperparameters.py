@@ -12,7 +12,7 @@ from problems.arrays import TINY, Array
 from problems.checks import require_choice
 from problems.constants import kernel_bounds
 
-PROBES, NODE_PROBES = 24, 24
+PROBES = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,9 +41,9 @@ def _probes(problem: Problem) -> Array:
 
 
 def _kernel_bounds(problem: Problem) -> tuple[float, float]:
+    probes = _probes(problem)
     if not strategy.is_on_nodes(problem):
-        return kernel_bounds(problem.kernel, _probes(problem))
-    probes = _probes(problem)[:NODE_PROBES]
+        return kernel_bounds(problem.kernel, probes)
     return float(np.linalg.norm(problem.kernel.values(probes), axis=1).max()), 0.0
 
 

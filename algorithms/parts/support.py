@@ -5,7 +5,7 @@ import numpy as np
 from algorithms.parts import strategy
 from algorithms.parts.iterate import Iterate
 from algorithms.parts.phases import phase
-from problems import Domain, Problem
+from problems import Domain, Measure, Problem
 from problems.arrays import Array, Indices, Mask
 from problems.certification.ascent import Peaks, highest_apart
 from problems.neighbours import DENSE_PAIRS, close_pairs, follow, nearest
@@ -82,20 +82,20 @@ def merge_new(u: Iterate, radius: float, old: Iterate) -> Iterate:
 def merge_pairs(u: Iterate, pairs: Indices) -> Iterate:
     if not (len(pairs) and strategy.can_slide(u)):
         return u
-    points, weights = pooled(u.problem.domain, u.points, u.weights, pairs)
-    return u if points is u.points else _if_finite(u, points, weights)
+    merged = pooled(u.problem.domain, atoms := u.measure, pairs)
+    return u if merged is atoms else _if_finite(u, merged.points, merged.weights)
 
 
-def pooled(domain: Domain, points: Array, weights: Array, pairs: Indices) -> tuple[Array, Array]:
+def pooled(domain: Domain, atoms: Measure, pairs: Indices) -> Measure:
     """Paired atoms whose weights point the same way, as one at their centre of mass."""
-    if not len(pairs := pairs[are_aligned(*weights[pairs.T])]):
-        return points, weights
-    sizes = np.abs(weights) if weights.ndim == 1 else np.linalg.norm(weights, axis=1)
+    if not len(pairs := pairs[are_aligned(*atoms.weights[pairs.T])]):
+        return atoms
+    points, weights, sizes = atoms.points, atoms.weights, atoms.sizes
     leader, totals, moments = follow(pairs, sizes), np.zeros_like(weights), np.zeros(points.shape)
     np.add.at(totals, leader, weights)
     np.add.at(moments, leader, sizes[:, None] * domain.displacement(points[leader], points))
     kept = (masses := np.bincount(leader, sizes, len(sizes))) != 0
-    return domain.project(points[kept] + moments[kept] / masses[kept, None]), totals[kept]
+    return Measure(domain.project(points[kept] + moments[kept] / masses[kept, None]), totals[kept])
 
 
 def are_aligned(first: Array, second: Array) -> Mask:

@@ -28,7 +28,7 @@ def recovery(problem: Problem, measure: Measure) -> Recovery:
     if truth is None:
         return Recovery()
     pairs = close_pairs(domain, measure.points, CLUSTER_RADIUS, problem.kernel.length_scale)
-    u = Measure(*pooled(domain, measure.points, measure.weights, pairs))
+    u = pooled(domain, measure, pairs)
     heavy = u.sizes > NEGLIGIBLE * truth.sizes.max(initial=0.0)
     points, weights = u.points[heavy], u.weights[heavy]
     if not (len(weights) and len(truth)):
