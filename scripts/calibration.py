@@ -1,7 +1,8 @@
-"""How often `harness.fit` is right on clean data: python -m scripts.calibration [SETS] [MODEL ...]
+"""How often `harness.fit` is right: python -m scripts.calibration [SETS] [MODEL|KIND|hard ...]
 
-Each data set has one to four resolved components of 10 to 100 standard errors, on a background of
-the model's kind, in white noise. No option is given. docs/performance.md has the figures.
+A clean data set has one to four resolved components of 10 to 100 standard errors, on a background
+of the model's kind, in white noise. Each kind in hard_sets.py is drawn a tenth as often. No option
+is given. docs/performance.md has the figures.
 """
 
 import sys
@@ -15,8 +16,10 @@ import harness
 from problems import Domain
 from problems.arrays import Array
 from problems.instances.synthetic import scatter
+from scripts.hard_sets import KINDS
 
 SETS = 500
+FAR_OFF = 4  # errors
 
 
 class Drawn(NamedTuple):
@@ -36,6 +39,22 @@ class Figures(NamedTuple):
     coverage: dict[str, float]
     found_in_noise: float
     good_in_noise: float
+
+
+class Tally(NamedTuple):
+    """Counts of rows, but for `good`, which is of fits. `wrong` ones are among the `trusted`."""
+
+    true: int
+    right: int
+    trusted: int
+    wrong: int
+    good: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.right} of {self.true} true rows found; of {self.trusted} with no doubt, "
+            f"{self.wrong} are false or over {FAR_OFF} errors off"
+        )
 
 
 def _strengths(generator: np.random.Generator, count: int) -> Array:
@@ -141,9 +160,44 @@ def measure(model: str, sets: int, jobs: int = 1) -> Figures:
     )
 
 
+def hard_trial(kind: str, seed: int) -> Tally:
+    model, x, y, truth = KINDS[kind](np.random.default_rng(seed))
+    table, count = harness.fit(model, y, x), len(next(iter(truth.values())))
+    scores = np.max(
+        [
+            np.abs(table[name].to_numpy() - values[:, None]) / table[f"{name}_error"].to_numpy()
+            for name, values in truth.items()
+        ],
+        axis=0,
+    )
+    is_right, is_trusted = np.zeros(len(table), dtype=bool), table["doubt"].to_numpy() == ""
+    if scores.size:  # each true component makes at most one row right
+        best = scores.argmin(axis=1)
+        is_right[best[scores.min(axis=1) <= FAR_OFF]] = True
+    wrong, is_good = int(np.sum(is_trusted & ~is_right)), table.verdict == "good"
+    return Tally(count, int(is_right.sum()), int(is_trusted.sum()), wrong, int(is_good))
+
+
+def measure_hard(kind: str, sets: int, jobs: int = 1) -> Tally:
+    trials = Parallel(jobs)(delayed(hard_trial)(kind, seed) for seed in range(sets))
+    return Tally(*np.sum(trials, axis=0).tolist())
+
+
+def _print_hard(kinds: list[str], sets: int) -> None:
+    tallies = []
+    for kind in kinds:
+        tallies.append(tally := measure_hard(kind, sets, jobs=-1))
+        print(f"{kind}: {tally}; good in {tally.good} of {sets} sets", flush=True)
+    if len(kinds) > 1:
+        total = Tally(*np.sum(tallies, axis=0).tolist())
+        print(f"all hard sets: {total} ({total.wrong / max(total.trusted, 1):.1%})")
+
+
 def main() -> None:
-    sets = int(sys.argv[1]) if sys.argv[1:] else SETS
-    for model in sys.argv[2:] or MODELS:
+    sets, names = int(sys.argv[1]) if sys.argv[1:] else SETS, sys.argv[2:] or [*MODELS, "hard"]
+    if unknown := set(names) - {*MODELS, *KINDS, "hard"}:
+        sys.exit(f"{unknown.pop()} is none of hard, {', '.join([*MODELS, *KINDS])}")
+    for model in (name for name in names if name in MODELS):
         figures = measure(model, sets, jobs=-1)
         coverage = ", ".join(f"{name} {share:.1%}" for name, share in figures.coverage.items())
         print(
@@ -152,6 +206,7 @@ def main() -> None:
             f"good {figures.good_in_noise:.1%}",
             flush=True,
         )
+    _print_hard([kind for kind in KINDS if {kind, "hard"} & set(names)], max(sets // 10, 1))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import algorithms
 from harness.files.naming import slug
 from harness.files.output_folder import SOLUTION, claimed, require_ours
 from harness.fitting.deadline import Deadline
-from harness.fitting.output import printed_components, write_folder
+from harness.fitting.output import printed_components, trusted_rows, write_folder
 from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames, open_frames
 from harness.fitting.reading.options import Account, ReadingOptions, naming
@@ -57,6 +57,7 @@ def _specification(path: str, reading: ReadingOptions, options: FitOptions) -> s
     given["missing"] = shlex.join(reading.markers) or None
     for name in ("model", "width", "background", "signed", "alpha", "alpha_ratio"):
         given[name] = getattr(options, name)
+    given["background"] = options.start_background
     for prefix, bounds in (("", options.range), ("window_", options.window)):
         given |= dict(zip((f"{prefix}low", f"{prefix}high"), bounds or ()))
     defaults = (None, "default")
@@ -125,4 +126,6 @@ def solve_file(
     print(f"\nfit: {outcome.verdict}")
     for warning in outcome.warnings:
         print(printable(f"- {warning}"))
+    if outcome.warnings and (trusted := trusted_rows(outcome)):
+        print(trusted)
     return outcome

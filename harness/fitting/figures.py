@@ -48,8 +48,12 @@ def _curves(fit: Fit, x: Array, components: Array) -> tuple[Array, Array]:
     samples = fit.shape.model.samples
     places = np.interp(x, samples.x[[0, -1]], fit.data.places[0, [0, -1]])
     grid = replace(fit.data, places=places[None], y=x)
-    scaled = 2 * (x - samples.x[0]) / samples.span - 1
-    background = legendre.legval(scaled, np.append(fit.coefficients, 0.0))
+    if spline := fit.setting.spline:
+        is_sampled = np.array_equal(x, samples.x)  # of a long curve, the basis is large
+        background = fit.coefficients @ (spline.basis if is_sampled else spline.along(x - x[0]))
+    else:
+        scaled = 2 * (x - samples.x[0]) / samples.span - 1
+        background = legendre.legval(scaled, np.append(fit.coefficients, 0.0))
     return Design(fit.shape, grid, components).predict(components), background
 
 

@@ -1,7 +1,6 @@
 """A fit as the files of its folder and as text for the terminal."""
 
 import io
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,12 +8,14 @@ import numpy as np
 
 from harness.files.csv_writing import to_csv
 from harness.files.output_folder import SOLUTION, write_atomically, write_manifest
+from harness.fitting.findings import background_at
 from harness.fitting.pipeline import Outcome
+from harness.presentation.numbers import with_error
 from harness.presentation.terminal import aligned
 from problems.arrays import Array
 
 PRINTED_ROWS = 30
-UNPRINTED = ("weight", "fwhm")
+UNPRINTED = ("weight", "fwhm", "centre", "background", "snr", "doubt")
 
 
 @dataclass(frozen=True)
@@ -33,24 +34,14 @@ class SolutionManifest:
     settings: dict[str, str]
 
 
-def with_error(value: float, error: float) -> str:
-    """To the second digit of the error."""
-    if not (0 < error < math.inf and math.isfinite(value)):
-        return f"{value:.8g}"
-    last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
-    first = math.floor(math.log10(max(abs(value), error)))
-    last = max(last, first - 14)
-    if first > -5 and last < 3:
-        places = max(-last, 0)
-        return f"{round(value, -last):.{places}f} ± {round(error, -last):.{places}f}"
-    return f"({with_error(value / 10.0**first, error / 10.0**first)})e{first}"
-
-
 def shown_rows(columns: dict[str, Array], count: int) -> tuple[list[str], list[list[str]]]:
     """The names and the texts of the first components, each value with its error."""
     names = [name for name in columns if not name.endswith("_error") and name not in UNPRINTED]
+    names += ["snr", "doubt"] if any(columns["doubt"][:count]) else ["snr"]
 
     def text(name: str, row: int) -> str:
+        if name == "doubt":
+            return str(columns[name][row])
         value = float(columns[name][row])
         if f"{name}_error" in columns:
             return with_error(value, float(columns[f"{name}_error"][row]))
@@ -75,6 +66,16 @@ def printed_components(outcome: Outcome) -> str:
     )
 
 
+def trusted_rows(outcome: Outcome) -> str:
+    """Of a doubtful fit: how much of its table can be used all the same."""
+    count, doubted = len(outcome.columns["doubt"]), np.count_nonzero(outcome.columns["doubt"] != "")
+    if not doubted:
+        return "No row is in doubt, but the table may lack something." if count else ""
+    if doubted == count:
+        return "Every row is in doubt."
+    return f"Rows in doubt: {doubted:,} of {count:,}. The column doubt is empty for the others."
+
+
 def fitted_samples(outcome: Outcome) -> dict[str, Array]:
     """By ascending x; or for an image, arrays of its shape."""
     fit, samples = outcome.fit, outcome.fit.shape.model.samples
@@ -82,11 +83,12 @@ def fitted_samples(outcome: Outcome) -> dict[str, Array]:
     columns = {"y": y, "fit": fit.mean, "background": fit.background, "residual": y - fit.mean}
     if fit.data.grid:
         return {name: column.reshape(fit.data.grid) for name, column in columns.items()}
-    return {"x": samples.x} | columns
+    errors = background_at(fit, np.arange(len(y)))[1]
+    return {"x": samples.x} | columns | {"background_error": errors}
 
 
 def _csv(columns: dict[str, Array]) -> str:
-    """Numbers need no guard, and a stack has millions."""
+    """Numbers and the labels of doubts need no guard, and a stack has millions."""
     texts = (map(str, column.tolist()) for column in columns.values())
     lines = "".join([",".join(row) + "\n" for row in zip(*texts)])
     return to_csv(list(columns), []) + lines.replace("nan", "")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from harness.files.output_folder import write_atomically
 from harness.fitting.figures import charts
-from harness.fitting.output import shown_rows
+from harness.fitting.output import shown_rows, trusted_rows
 from harness.fitting.pipeline import Outcome
 from harness.presentation import numbers
 from harness.presentation.chart import drawing
@@ -27,8 +27,14 @@ def _table(outcome: Outcome) -> Table:
         caption += f" These are the first {MAX_ROWS} rows of components.csv."
     table = Table("components", caption, ["#", *names])
     for row, texts in enumerate(rows):
-        values = (Cell(text, float(outcome.columns[name][row])) for name, text in zip(names, texts))
-        table.add(Cell(str(row + 1), row + 1), *values)
+        cells = (
+            Cell(text, flag="bad")
+            if name == "doubt"
+            else Cell(text, outcome.columns[name][row].item())
+            for name, text in zip(names, texts)
+        )
+        flag = "bad" if outcome.columns["doubt"][row] else ""
+        table.add(Cell(str(row + 1), row + 1, flag=flag), *cells)
     return table
 
 
@@ -44,6 +50,7 @@ def write_page(
             name=name,
             verdict=outcome.verdict,
             warnings=outcome.warnings,
+            trusted=trusted_rows(outcome),
             found=f"{type(model).__name__}: {count}",
             plates=press.plates(charts(outcome), "solution-"),
             table=press.table(_table(outcome), "solution-"),

@@ -1,31 +1,32 @@
 """One curve or image, from samples to certified atoms, to components, to a verdict."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from algorithms import Result
 from harness.fitting import start
 from harness.fitting.deadline import Deadline
 from harness.fitting.diagnosis.blind_spots import outside_the_range
 from harness.fitting.diagnosis.rivals import are_mostly_dips
+from harness.fitting.diagnosis.rows import Doubt, Rows, labelled
 from harness.fitting.diagnosis.verdict import doubts, unfinished
 from harness.fitting.estimation.aliases import pinned_at_nyquist
 from harness.fitting.estimation.beyond import rivals_beyond
-from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump
+from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import capacity
+from harness.fitting.estimation.forms import SHAPES, recast, shapes_like
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.observations import Observations, rounding_variance
-from harness.fitting.estimation.refit import FINE, covariances, refit, standard_errors
+from harness.fitting.estimation.refit import FINE, refit
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.selection import Selection
-from harness.fitting.estimation.shapes import FALSE_ALARMS, Exponential, Shape, Wave
+from harness.fitting.estimation.shapes import Exponential, Shape, Wave
+from harness.fitting.findings import choices, penalised_weights, table_of
 from harness.fitting.request import Circumstances, FitOptions, Measurement
 from problems import InputError, Measure
-from problems.arrays import TINY, Array, Mask
+from problems.arrays import Array, Mask
 from problems.measured.building import MeasuredKernel, highest_degree
 from problems.measured.components import lines_of, measured_kernel
 from problems.measured.models import MAX_RESOLUTION_CELLS, Decays, Peaks, Sinusoids, Spots
@@ -51,6 +52,11 @@ class Outcome:
     def verdict(self) -> str:
         return "doubtful" if self.warnings else "good"
 
+    def doubted(self, doubts: list[Doubt]) -> "Outcome":
+        """With more doubts, whose rows are in the table's order."""
+        columns = self.columns | {"doubt": labelled(self.columns["doubt"], doubts)}
+        return replace(self, columns=columns, warnings=[d.warning for d in doubts] + self.warnings)
+
 
 def _shape(kernel: MeasuredKernel, options: FitOptions) -> Shape:
     model = kernel.model
@@ -59,7 +65,7 @@ def _shape(kernel: MeasuredKernel, options: FitOptions) -> Shape:
     if isinstance(model, Decays):
         return Exponential(model, options.signed)
     assert isinstance(model, Peaks | Spots)
-    return PEAK_SHAPES[options.shape or "gaussian"](model, options.signed)
+    return SHAPES[options.model][options.shape or "gaussian"](model, options.signed)
 
 
 def _setting(
@@ -84,6 +90,8 @@ def _setting(
 
 
 def _degrees(kernel: MeasuredKernel, options: FitOptions) -> list[int | None]:
+    if options.background == "smooth":
+        return []
     if options.background != "default" or not options.by_significance:
         return [kernel.degree]
     samples = kernel.model.samples
@@ -91,64 +99,6 @@ def _degrees(kernel: MeasuredKernel, options: FitOptions) -> list[int | None]:
         HIGHEST_DEGREES[options.model], highest_degree(samples), max(samples.y.size // 8, 1)
     )
     return [*([None] if options.model == "decays" else []), *range(highest + 1)]
-
-
-def _weights(fit: Fit, lines: Array, penalised: Array) -> Array:
-    """The penalised weight of the lines that each component took over."""
-    if not len(fit) or not len(lines):
-        return np.zeros(len(fit))
-    places = slice(fit.shape.linear, fit.shape.first_width)
-    distances, owners = KDTree(fit.components[:, places]).query(lines[:, places])
-    is_near = distances < 3 * fit.shape.resolution(fit.components)[owners]
-    return np.bincount(owners[is_near], penalised[is_near], len(fit)).astype(float)
-
-
-def _table(fit: Fit, weights: Array, excess: Array) -> dict[str, Array]:
-    """In the fit's own order."""
-    variance = max(fit.scatter, fit.data.least_variance if fit.data.are_counts else 0.0)
-    reported, errors = fit.shape.reported(fit.components), standard_errors(fit, covariances(fit))
-    errors = {f"{name}_error": np.sqrt(variance * excess) * error for name, error in errors.items()}
-    for name, largest in fit.shape.largest_errors(fit.components).items():
-        errors[f"{name}_error"] = np.minimum(errors[f"{name}_error"], largest)
-    names = list(reported)
-    places = {name: reported[name] for name in names[: names.index("amplitude")]}
-    snr = np.abs(reported["amplitude"]) / np.maximum(errors["amplitude_error"], math.sqrt(TINY))
-    return places | {"weight": weights} | reported | errors | {"snr": snr}
-
-
-def _described(fit: Fit, selection: Selection, options: FitOptions) -> dict[str, str]:
-    """The choices that the refit made, in place of those of the start."""
-    chosen, degree = (
-        " (chosen by the data)" if len(selection.degrees) > 1 else "",
-        fit.setting.degree,
-    )
-    settings = {
-        "background": ("none" if degree is None else f"polynomial of degree {degree}") + chosen
-    }
-    if isinstance(fit.shape, Bump) and not options.width:
-        widths = np.exp(fit.components[:, fit.shape.first_width])
-        settings["width"] = "any that the samples resolve"
-        if len(fit):
-            is_shared = fit.setting.widths == "shared"
-            settings["width"] = (
-                f"{widths[0]:.5g} for all (fitted)" if is_shared else "one for each (fitted)"
-            )
-    if options.model == "peaks":
-        settings["shape"] = options.shape or "gaussian"
-    scale = math.sqrt(fit.scatter)
-    if fit.data.are_counts:
-        settings["noise"] = f"Poisson; the residual is {scale:.3g} times that"
-    elif selection.is_reweighted:
-        top = scale / math.sqrt(fit.data.weights[fit.data.weights > 0].min())
-        settings["noise"] = f"it grows with the signal, from {scale:.3g} to {top:.3g}; weighted so"
-    elif fit.data.grid is None and fit.shape.model.samples.weights is not None:
-        settings["noise"] = f"the residual is {scale:.3g} times the given errors"
-    else:
-        settings["noise"] = f"{scale:.3g}, from the residual"
-    settings["listed"] = "what alpha keeps"
-    if options.by_significance:
-        settings["listed"] = f"what is significant, at a false-alarm rate of {FALSE_ALARMS:.1%}"
-    return settings
 
 
 def fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:
@@ -165,7 +115,7 @@ def _looking_beyond(outcome: Outcome, options: FitOptions, given: Circumstances)
         given.announce("looking beyond the range")
         if (found := given.deadline.allow(partial(rivals_beyond, outcome.fit))) is None:
             late = "there was no time to look beyond the range; raise --timeout"
-            return replace(outcome, warnings=[*outcome.warnings, late])
+            return outcome.doubted([Doubt(late, "unchecked", True)])
         rivals = found
         better = [rival.frequency for rival in rivals if rival.is_better]
         if options.range or not better or widenings == MAX_WIDENINGS:
@@ -175,13 +125,15 @@ def _looking_beyond(outcome: Outcome, options: FitOptions, given: Circumstances)
         high = min(1.05 * better[0] + 2 / span, low + 0.999 * MAX_RESOLUTION_CELLS / span)
         outcome = _fit_one(outcome.measurement, replace(options, range=(low, high)), given)
         outcome.settings["range"] += " (widened to hold a better line)"
-    return replace(outcome, warnings=[*outside_the_range(rivals, options), *outcome.warnings])
+    return outcome.doubted(list(outside_the_range(rivals, options, outcome.columns["frequency"])))
 
 
 def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> Fit:
     if options.by_significance:
         deadline.allow(selection.run, 0.7)
     best = selection.best
+    if not options.by_significance and isinstance(best.shape, Bump) and best.shape.widths > 1:
+        best = deadline.allow(partial(recast, best, best.shape, best.components), 0.5) or best
     precision, steps = (FINE, 300) if len(best) <= 30 else (1e-4 * len(best), 40)
     final = deadline.allow(lambda: refit(best, precision, steps), 0.5)
     return pinned_at_nyquist(best if final is None else final)
@@ -206,9 +158,12 @@ def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances
     if options.by_significance:
         kept = lines[np.argsort(-np.abs(amplitudes))[: capacity(Fit.start(setting, lines[:0]))]]
     has_weights = measurement.sigma is not None or setting.data.are_counts
+    shapes = shapes_like(setting.shape)
     selection = Selection(
         first := Fit.start(setting, kept),
         _degrees(kernel, options),
+        shapes=[shape for shape in shapes if options.shape in (None, shape.name)],
+        may_smooth=options.background == "default" and isinstance(setting.shape, Bump),
         may_reweigh=options.model != "sinusoids" and not has_weights,
         may_free_widths=given.frames == 1 and not are_mostly_dips(first),
     )
@@ -216,16 +171,20 @@ def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances
 
     given.announce("judging the fit")
     excess = scan(fit).excess(fit.components)
-    weights = _weights(fit, lines, merged.weights) if options.by_significance else merged.weights
-    table = _table(fit, weights, excess)
-    warnings = doubts(fit, selection, measurement, options, given, spikes, table["snr"], excess)
+    weights = merged.weights
+    if options.by_significance:
+        weights = penalised_weights(fit, lines, weights)
+    rows = Rows(fit, table_of(fit, weights, excess), excess)
+    found = doubts(rows, selection, measurement, options, given, spikes)
+    found += unfinished(rows, selection, optimisation, options)
+    table = rows.table | {"doubt": labelled(np.full(len(fit), ""), found)}
     order = np.argsort(-np.abs(table["amplitude"]), kind="stable")
     settings = {name: text for name, text in kernel.model.settings.items() if name != "warning"}
     return Outcome(
         {name: column[order] for name, column in table.items()},
         kernel.model.columns(result.measure.points) | {"weight": result.measure.weights},
-        [*warnings, *unfinished(fit, selection, optimisation, options)],
-        settings | _described(fit, selection, options),
+        [doubt.warning for doubt in found],
+        settings | choices(fit, selection, options, excess),
         optimisation,
         measurement,
         fit,

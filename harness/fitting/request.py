@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import algorithms
 from harness.fitting.deadline import Deadline
-from harness.fitting.estimation.bumps import PEAK_SHAPES
+from harness.fitting.estimation.forms import SHAPES
 from problems import InputError
 from problems.arrays import Array, Indices
 from problems.checks import require_choice, require_positive
@@ -38,9 +38,21 @@ class FitOptions:
             tol=self.tol, width=self.width, alpha=self.alpha, alpha_ratio=self.alpha_ratio
         )
         if self.shape is not None:
-            require_choice("shape", self.shape, PEAK_SHAPES)
-            if self.model != "peaks" and (self.model, self.shape) != ("spots", "gaussian"):
+            if self.model not in SHAPES:
                 raise InputError(f"the model {self.model} takes no shape")
+            require_choice(f"shape of {self.model}", self.shape, SHAPES[self.model])
+        if self.background == "smooth" and self.model == "decays":
+            raise InputError("a smooth background would take up any decay; give a degree, or none")
+        if self.background == "smooth" and not self.by_significance:
+            raise InputError(
+                "a smooth background is chosen by tests of significance, which an alpha replaces; "
+                "leave out alpha, or give the background a degree"
+            )
+
+    @property
+    def start_background(self) -> int | str | None:
+        """That of the penalised problem, which is a polynomial."""
+        return "default" if self.background == "smooth" else self.background
 
     @property
     def by_significance(self) -> bool:

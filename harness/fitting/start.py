@@ -124,7 +124,7 @@ def penalised_problem(
             range=options.range,
             window=options.window,
             width=width,
-            background=options.background,
+            background=options.start_background,
             signed=options.signed,
             alpha=options.alpha,
             alpha_ratio=options.alpha_ratio,

@@ -62,3 +62,16 @@ MEASURES = {
     "exact_calls": ("exact calls", count),
     "support_size": ("atoms", count),
 }
+
+
+def with_error(value: float, error: float) -> str:
+    """To the second digit of the error."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.8g}"
+    last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
+    first = math.floor(math.log10(max(abs(value), error)))
+    last = max(last, first - 14)
+    if first > -5 and last < 3:
+        places = max(-last, 0)
+        return f"{round(value, -last):.{places}f} ± {round(error, -last):.{places}f}"
+    return f"({with_error(value / 10.0**first, error / 10.0**first)})e{first}"

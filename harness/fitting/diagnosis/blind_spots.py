@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from harness.fitting.diagnosis.rivals import with_any_sign
+from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.beyond import Rival
 from harness.fitting.estimation.evidence import evidence
 from harness.fitting.estimation.exchange import exchanged, index_of, is_small
@@ -16,7 +17,7 @@ from harness.fitting.estimation.refit import covariances
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.shapes import Wave
 from harness.fitting.request import FitOptions
-from problems.arrays import TINY
+from problems.arrays import TINY, Array
 
 LEAST_FREEDOM, AMPLE_FREEDOM = 6, 20
 SUSPECT_FALL = 3.0  # of the sum of squares; noise does that once in 100 at 10 degrees of freedom
@@ -24,7 +25,7 @@ EMPTY_ALARMS = (0.002, 0.05)  # the second is for few samples, where a strict te
 HARMONIC = 9.2  # in twice the log-likelihood; 1% for two unknowns
 
 
-def outside_the_range(rivals: list[Rival], options: FitOptions) -> Iterator[str]:
+def outside_the_range(rivals: list[Rival], options: FitOptions, listed: Array) -> Iterator[Doubt]:
     """A tie is for the user to settle, and a --range has done so."""
     if not rivals or (options.range and not rivals[0].is_better):
         return
@@ -33,10 +34,14 @@ def outside_the_range(rivals: list[Rival], options: FitOptions) -> Iterator[str]
     if instead is not None:
         claim = f"fits {'better than' if is_better else 'about as well as'} its alias {instead:.6g}"
     cure = "widen --range, or leave it out" if options.range else "choose with --range"
-    yield f"the frequency {frequency:.6g}, outside the range, {claim}; {cure}"
+    # A line that is left out has its echoes anywhere.
+    rows = any(r.instead is None for r in rivals) | np.isin(
+        listed, [r.instead or 0 for r in rivals]
+    )
+    yield Doubt(f"the frequency {frequency:.6g}, outside the range, {claim}; {cure}", "alias", rows)
 
 
-def structure_without_components(fit: Fit, options: FitOptions) -> Iterator[str]:
+def structure_without_components(fit: Fit, options: FitOptions) -> Iterator[Doubt]:
     if len(fit) or fit.data.grid or not options.by_significance or is_rounding(fit):
         return
     degree, most = fit.setting.degree or 0, max(fit.data.count - 3, 0)
@@ -44,19 +49,21 @@ def structure_without_components(fit: Fit, options: FitOptions) -> Iterator[str]
     bent = fit.under(degree=max(min((line.setting.degree or 0) + 3, most), degree))
     alarms = EMPTY_ALARMS[fit.freedom < AMPLE_FREEDOM]
     if evidence(bent, line) > chdtri(3, alarms) or neighbour_correlation(fit, alarms)[1]:
-        yield (
+        yield Doubt(
             "no component is significant, but the data are not plain noise: they rise or bend in "
             "a way that this model does not hold; look at the figure"
         )
 
 
-def too_few_samples(fit: Fit) -> Iterator[str]:
+def too_few_samples(fit: Fit) -> Iterator[Doubt]:
     if fit.freedom >= AMPLE_FREEDOM or fit.data.grid or is_rounding(fit):
         return
     if fit.freedom < LEAST_FREEDOM:
-        yield (
+        yield Doubt(
             f"{fit.data.count} samples are too few to check a fit of "
-            f"{fit.data.count - fit.freedom} unknowns; only more samples can help"
+            f"{fit.data.count - fit.freedom} unknowns; only more samples can help",
+            "few samples",
+            True,
         )
         return
     signed = with_any_sign(fit)
@@ -67,14 +74,17 @@ def too_few_samples(fit: Fit) -> Iterator[str]:
         richer.append(exchanged(fit, [index], fit.shape.halves(component, np.ones(1))))
     least = min((other.deviance for other in richer), default=math.inf)
     if (fall := fit.deviance / (least + TINY)) > SUSPECT_FALL:
-        yield (
+        yield Doubt(
             f"one more component divides the sum of squares by {fall:.2g}, but these samples are "
-            "too few to tell if it is real; the values may be off by more than their errors"
+            "too few to tell if it is real; the values may be off by more than their errors",
+            "few samples",
+            True,
         )
 
 
-def harmonics(fit: Fit, excess: float) -> Iterator[str]:
+def harmonics(rows: Rows) -> Iterator[Doubt]:
     """As of an eccentric orbit: one that is too weak to be listed can still pull the frequency."""
+    fit, excess = rows.fit, float(rows.excess.max(initial=1.0))
     if not isinstance(fit.shape, Wave) or not is_small(fit):
         return
     errors = np.sqrt(covariances(fit)[:, 2, 2] * fit.variance * excess)
@@ -88,8 +98,10 @@ def harmonics(fit: Fit, excess: float) -> Iterator[str]:
         if moved is None or kept is None or evidence(other, fit) < HARMONIC * excess:
             continue
         if abs(other.components[moved, 2] - line[2]) > errors[index]:
-            yield (
+            yield Doubt(
                 f"a weak harmonic moves the frequency {line[2]:.6g} to "
                 f"{other.components[moved, 2]:.6g}, by more than its error; the signal may be "
-                "periodic and no sinusoid"
+                "periodic and no sinusoid",
+                "harmonic",
+                rows.only(int(index)),
             )

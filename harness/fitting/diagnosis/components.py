@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import evidence
 from harness.fitting.estimation.exchange import index_of
@@ -13,24 +13,14 @@ from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.selection import Selection
 from harness.fitting.estimation.shapes import Exponential, Wave
 from harness.fitting.request import FitOptions
-from problems.arrays import Array, Mask
+from problems.arrays import Mask
 
 LEAST_SNR = 3.0
-MANY_DECAYS = 4
 ALIAS_MARGIN = 8.0  # in twice the log-likelihood
-TOUCHING = 1.25  # a separation
+WHOLE = 2.5  # widths on each side
+SLOW = 6.0  # cycles over the span
+SKIRT_ALARMS = 2e-3
 CROWDED = 0.9  # the share of the data that the components cover
-
-
-def _names(fit: Fit, chosen: Mask) -> str:
-    reported = fit.shape.reported(fit.components[chosen][:3])
-    keys = list(reported)[: fit.shape.dimension]
-    places = [
-        ", ".join(f"{key} {value:.6g}" for key, value in zip(keys, row))
-        for row in zip(*(reported[key] for key in keys))
-    ]
-    more = f"; and {chosen.sum() - 3:,} more" if chosen.sum() > 3 else ""
-    return "; ".join(places) + more
 
 
 def _beyond_the_range(fit: Fit, options: FitOptions, at_low_end: bool) -> str:
@@ -53,95 +43,103 @@ def _beyond_the_range(fit: Fit, options: FitOptions, at_low_end: bool) -> str:
     )
 
 
-def on_bounds(fit: Fit, options: FitOptions) -> Iterator[str]:
-    shape, components = fit.shape, fit.components
+def _doubt(rows: Rows, chosen: Mask, label: str, claim: str, rest: str) -> Iterator[Doubt]:
+    if chosen.any():
+        yield Doubt(f"{claim} ({rows.named(chosen)}){rest}", label, rows.with_neighbours(chosen))
+
+
+def on_bounds(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
+    fit, shape, components = rows.fit, rows.fit.shape, rows.fit.components
     slack = 1e-3 * shape.step_limits(components)
     low, high = (np.abs(components - bound) <= slack for bound in (shape.lower, shape.upper))
-    places = slice(shape.linear, shape.first_width)
     for is_low, held in ((True, low), (False, high)):
-        if (chosen := np.logical_or.reduce(held[:, places], axis=1)).any():
-            advice = _beyond_the_range(fit, options, is_low)
-            yield f"a component sits on the edge of the range ({_names(fit, chosen)}); {advice}"
+        chosen = np.logical_or.reduce(held[:, shape.linear : shape.first_width], axis=1)
+        advice = f"; {_beyond_the_range(fit, options, is_low)}"
+        yield from _doubt(rows, chosen, "edge", "a component sits on the edge of the range", advice)
     if not isinstance(shape, Bump) or fit.setting.widths == "given":
         return
-    is_lorentzian = shape.resolution(components) > 3 * np.exp(components[:, shape.first_width])
-    if (chosen := low[:, shape.first_width] & ~is_lorentzian).any():
-        yield (
-            f"a component is as narrow as one sample ({_names(fit, chosen)}), and may be an "
-            "outlier; if it is real, give its --width"
-        )
     widths, extent = shape.resolution(components), shape.model.domain.width.min()
+    is_narrow = low[:, shape.first_width] & (widths < 3 * np.exp(components[:, shape.first_width]))
+    advice = ", and may be an outlier; if it is real, give its --width"
+    yield from _doubt(rows, is_narrow, "narrow", "a component is as narrow as one sample", advice)
     is_broad = (widths > extent / 10) & (widths > 6 * widths.min(initial=np.inf))
-    if (chosen := high[:, shape.first_width] | is_broad | (widths > extent / 3)).any():
-        yield (
-            f"a component is so wide that it may be background ({_names(fit, chosen)}); "
-            "give --background, or fit a wider or a narrower part of the data"
-        )
+    if is_broad.sum() == 1 and len(fit.coefficients) <= 3:  # a hump is a component if it is whole
+        places = components[:, 1 : shape.first_width]
+        room = np.minimum(places, shape.model.domain.upper - places).min(axis=1)
+        is_broad &= room < WHOLE * widths
+    is_broad |= high[:, shape.first_width] | (widths > extent / 3)
+    claim = "a component is so wide that it may be background"
+    yield from _doubt(rows, is_broad, "broad", claim, "; data that reach further would tell")
 
 
-def _lined_up(fit: Fit) -> Mask:
-    """The spots that touch another, if such pairs share a direction, as on paved ovals."""
-    touching = fit.shape.has_neighbours(fit.components, TOUCHING)
-    if touching.sum() < 2:
-        return touching & False
-    places = fit.components[:, 1:3]
-    pairs = np.unique(np.sort(KDTree(places).query(places[touching], 2)[1]), axis=0)
-    directions = np.exp(2j * np.arctan2(*(places[pairs[:, 0]] - places[pairs[:, 1]]).T))
-    agreement = abs(directions.mean())
-    rayleigh = len(pairs) * agreement**2  # chance passes z about exp(-z) of the time
-    return touching & bool(rayleigh > 12 or (agreement > 0.95 and len(pairs) > 3))
-
-
-def unresolved(fit: Fit, options: FitOptions, snr: Array) -> Iterator[str]:
-    shape, components = fit.shape, fit.components
+def unresolved(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
+    fit, shape, components = rows.fit, rows.fit.shape, rows.fit.components
     close = shape.has_neighbours(components, shape.unresolved)
-    cause = "one component of another shape, such as a skewed one, looks the same"
+    cause = "one component of another shape looks the same"
     if isinstance(shape, Wave):
         cause = "one line whose amplitude or frequency drifts looks the same; more data would tell"
     elif isinstance(shape, Bump) and shape.dimension == 1:
         close |= shape.has_neighbours(components, 1.2, count=2)  # a tight row of three
     elif isinstance(shape, Bump):
-        cause = "one spot that is not round or not Gaussian looks the same"
         close |= shape.has_neighbours(components, 0.6, 1 if fit.setting.widths == "each" else 2)
-        paired = shape.has_neighbours(components, 0.9)
-        if paired.sum() > 0.6 * len(fit):  # chance does not pair up most of them
-            close |= paired
-        close |= _lined_up(fit)
-    elif len(fit) >= MANY_DECAYS:
-        yield (
-            f"{len(fit)} decays also fit a continuous spread of rates, such as a stretched "
-            "exponential; take them as a description of the curve, and not as separate processes"
-        )
-    if close.any():
-        yield f"components are closer than the data resolve ({_names(fit, close)}): {cause}"
-    if (weak := (snr < LEAST_SNR) & ~close).any():
-        cure = "do not rely on it" if options.by_significance else "raise alpha, or leave it out"
-        yield (f"an amplitude is under {LEAST_SNR:g} times its error ({_names(fit, weak)}); {cure}")
+    claim = "components are closer than the data resolve"
+    yield from _doubt(rows, close, "unresolved", claim, f": {cause}")
+    cure = "; do not rely on it" if options.by_significance else "; raise alpha, or leave it out"
+    claim = f"an amplitude is under {LEAST_SNR:g} times its error"
+    yield from _doubt(rows, (rows.table["snr"] < LEAST_SNR) & ~close, "weak", claim, cure)
 
 
-def crowding(fit: Fit) -> Iterator[str]:
+def joined(rows: Rows, selection: Selection) -> Iterator[Doubt]:
+    shape, chosen = rows.fit.shape, np.zeros(len(rows.fit), dtype=bool)
+    for pairs in selection.joined:
+        places = pairs[:, shape.linear, None] - rows.fit.components[:, shape.linear]
+        chosen[np.abs(places).argmin(axis=1) if len(chosen) else []] = True
+    claim = "two or more that the data do not resolve fit better than one component"
+    yield from _doubt(rows, chosen, "unresolved", claim, ": it is a blend, or has another shape")
+
+
+def in_correlated_noise(rows: Rows) -> Iterator[Doubt]:
+    """Its level is read from wide bands, which miss a narrow hump and the rise to the slowest."""
+    fit = rows.fit
+    if not isinstance(fit.shape, Wave) or (rows.excess == 1).all():
+        return
+    is_slow = fit.components[:, 2] * fit.shape.model.samples.span < SLOW
+    claim = "correlated noise can give a line of so few cycles"
+    yield from _doubt(rows, is_slow, "slow", claim, "; only a longer series can tell")
+    has_skirt = rows.skirt_chances < SKIRT_ALARMS / len(fit)
+    cause = ": its amplitude or phase drifts, or it is a hump in the noise"
+    yield from _doubt(rows, has_skirt, "misfit", "a line leaves power close beside it", cause)
+
+
+def crowding(fit: Fit) -> Iterator[Doubt]:
     if isinstance(shape := fit.shape, Bump) and len(fit) >= 10:
         covered = np.sum(
             (2 * math.sqrt(math.pi) * shape.resolution(fit.components)) ** shape.dimension
         )
         if covered > CROWDED * shape.model.domain.width.prod():
-            yield (
+            yield Doubt(
                 "the components cover all of the data, as they would if they fitted correlated "
-                "noise or a rough background; give --alpha-ratio to keep only the strong ones"
+                "noise or a rough background; give --alpha-ratio to keep only the strong ones",
+                "crowded",
+                True,
             )
 
 
-def aliases(fit: Fit, selection: Selection, excess: Array) -> Iterator[str]:
-    pairs = []
+def aliases(rows: Rows, selection: Selection) -> Iterator[Doubt]:
+    fit, pairs, chosen = rows.fit, [], np.zeros(len(rows.fit), dtype=bool)
     for component in selection.changes.strongest(fit):
         if (index := index_of(fit, component)) is not None:
-            rivals = selection.changes.aliases(fit, index)
-            close = [
-                f for f, other in rivals if evidence(fit, other) < ALIAS_MARGIN * excess[index]
-            ]
-            pairs += [f"{frequency:.6g} for {component[2]:.6g}" for frequency in close[:1]]
+            margin, rivals = (
+                ALIAS_MARGIN * rows.excess[index],
+                selection.changes.aliases(fit, index),
+            )
+            if close := [f for f, other in rivals if evidence(fit, other) < margin]:
+                pairs.append(f"{close[0]:.6g} for {component[2]:.6g}")
+                chosen[index] = True
     if pairs:
-        yield (
+        yield Doubt(
             f"an alias fits about as well (frequency {'; '.join(pairs[:3])}); these sampling times "
-            "cannot tell them apart, so choose with --range if you know which it is"
+            "cannot tell them apart, so choose with --range if you know which it is",
+            "alias",
+            chosen,
         )

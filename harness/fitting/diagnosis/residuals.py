@@ -2,12 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
-from harness.fitting.estimation.mixture import Fit
-from harness.fitting.estimation.noise import clipped_scores, is_rounding, neighbour_correlation
+from harness.fitting.diagnosis.rows import Doubt, Rows
+from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.exchange import is_small, refitted
+from harness.fitting.estimation.noise import (
+    clipped_scores,
+    is_rounding,
+    neighbour_correlation,
+    whitened,
+)
+from harness.fitting.estimation.scans import scan
 from harness.fitting.request import FitOptions, Measurement
 from harness.presentation.numbers import plural
 from problems.arrays import Array, Indices, Mask
@@ -23,8 +32,9 @@ class Residuals:
     """`trials` is the number of fits among which the false alarms are shared."""
 
     def __init__(
-        self, fit: Fit, measurement: Measurement, options: FitOptions, trials: int
+        self, rows: Rows, measurement: Measurement, options: FitOptions, trials: int
     ) -> None:
+        self._rows, fit = rows, rows.fit
         self._fit, self._measurement, self._options = fit, measurement, options
         self._alarms, self._used = ALARMS / trials, fit.data.weights > 0
         self._is_rounding = is_rounding(fit)
@@ -44,16 +54,16 @@ class Residuals:
             else "check the data there, and delete what is wrong"
         )
 
-    def spikes(self, spikes: Mask) -> Iterator[str]:
+    def spikes(self, spikes: Mask) -> Iterator[Doubt]:
         order = self._fit.shape.model.samples.order
         if len(samples := np.flatnonzero(spikes.ravel()[order])):
             cure = self._cure(self._measurement.y.ravel()[order[samples]])
-            yield (
+            yield Doubt(
                 f"{plural(len(samples), 'gross outlier')} standing alone, left out of the fit "
                 f"({self._named(samples)}); {cure}"
             )
 
-    def outliers(self) -> Iterator[str]:
+    def outliers(self) -> Iterator[Doubt]:
         fit, used = self._fit, self._used
         if self._is_rounding or fit.freedom < 4:
             return
@@ -67,18 +77,27 @@ class Residuals:
         limit = max(GROSS, -stdtrit(fit.freedom / 2, self._alarms / (2 * len(ordered))))
         samples = np.flatnonzero(sizes > limit * noise)
         samples = samples[np.argsort(-sizes[samples])]
-        if 0 < len(samples) <= max(0.02 * len(ordered), NAMED):
-            cure = self._cure(fit.data.y[samples])
-            yield (
-                f"{plural(len(samples), 'gross outlier')}, up to {sizes.max() / noise:.0f} sigma "
-                f"from the fit ({self._named(samples)}); {cure}"
-            )
-        elif len(samples):
-            yield (
-                f"{len(samples):,} samples are gross outliers ({self._named(samples)}), so the "
-                f"noise is not the same everywhere, or the model misses them; "
-                f"{self._noise_advice()}"
-            )
+        if not len(samples):
+            return
+        beside = sizes[np.clip([samples - 1, samples + 1], 0, len(sizes) - 1)].max(axis=0)
+        are_alone = np.mean(beside > sizes[samples] / 3) < 0.5 or np.ptp(fit.data.y[samples]) == 0
+        cause = "the model misses them, or the noise is larger there"
+        is_few = len(samples) <= max(0.02 * len(ordered), NAMED)
+        yield Doubt(
+            f"{plural(len(samples), 'gross outlier')}, up to {sizes.max() / noise:.0f} sigma "
+            f"from the fit ({self._named(samples)}); "
+            + (self._cure(fit.data.y[samples]) if is_few and are_alone else cause),
+            "outlier",
+            self._moved_without(samples),
+        )
+
+    def _moved_without(self, samples: Indices) -> Mask:
+        fit = self._fit
+        if isinstance(fit.shape, Bump) or not is_small(fit):
+            return self._rows.over(samples) & (isinstance(fit.shape, Bump) or self._rows.misfitting)
+        weights = fit.data.weights.copy()
+        weights[samples] = 0
+        return self._rows.moved_by(refitted(fit.under(data=replace(fit.data, weights=weights))))
 
     def _is_clipped(self, y: Array, samples: Indices) -> bool:
         """Whether the samples at an extreme of y are at a converter's limit, or heaped up there."""
@@ -95,19 +114,21 @@ class Residuals:
         is_flat_top = (np.diff(samples) == 1).any() and np.ptp(fit.mean[samples]) > noise
         return bool(is_flat_top or len(samples) > 0.02 * len(y) > 3)
 
-    def saturation(self) -> Iterator[str]:
+    def saturation(self) -> Iterator[Doubt]:
         y = self._measurement.y.ravel()[self._fit.shape.model.samples.order]
         ends = [np.nanmax(y)]
         if self._options.model == "sinusoids" and not self._fit.data.are_counts:
             ends.append(np.nanmin(y))
         for end in ends:
             if self._is_clipped(y, samples := np.flatnonzero(y == end)):
-                yield (
+                yield Doubt(
                     f"the data look saturated at {end:g} ({self._named(samples)}), so heights and "
-                    f"widths are off; --missing {end:g} leaves those samples out"
+                    f"widths are off; --missing {end:g} leaves those samples out",
+                    "saturated",
+                    self._rows.with_neighbours(self._rows.over(samples)),
                 )
 
-    def excess_scatter(self) -> Iterator[str]:
+    def excess_scatter(self) -> Iterator[Doubt]:
         fit = self._fit
         if fit.data.are_counts:
             stated, cure = (
@@ -123,15 +144,12 @@ class Residuals:
             return
         is_unlikely = chdtrc(max(fit.freedom, 1), fit.deviance) < 2 * self._alarms
         if is_unlikely and fit.scatter > LEAST_EXCESS:
-            yield (
+            yield Doubt(
                 f"the residual is {math.sqrt(fit.scatter):.3g} times what {stated}, and the "
-                f"standard errors are scaled up by that; {cure}"
+                f"standard errors are scaled up by that; {cure}",
+                "misfit",
+                self._rows.misfitting,
             )
-
-    def _noise_advice(self) -> str:
-        if self._fit.data.are_counts or self._measurement.sigma is not None or self._fit.data.grid:
-            return "look at the residual there"
-        return "give each sample's error with --sigma, or narrow the fit with --window"
 
     def _block_scores(self, scores: Array) -> Iterator[tuple[int, Array]]:
         """The sums over blocks of each size, scaled to a variance of 1."""
@@ -143,12 +161,20 @@ class Residuals:
             size *= 2
             yield size, scores / np.sqrt(np.maximum(counts, 1))
 
-    def structure(self, advice: str) -> Iterator[str]:
-        fit = self._fit
+    def structure(self, advice: str) -> Iterator[Doubt]:
+        """Correlated noise that the tests and the errors follow is none, if it is stationary."""
+        fit, rows = self._fit, self._rows
         if self._is_rounding or fit.freedom < 4:
             return
         scores, worst = clipped_scores(fit), (0.0, 0)
         correlation, is_everywhere = neighbour_correlation(fit, self._alarms)
+        found = scan(fit)
+        if is_modelled := (
+            found.excess(fit.components if len(fit) else found.candidates) != 1
+        ).any():
+            residual = (fit.data.y - fit.mean) * np.sqrt(fit.data.precision(fit.mean))
+            scores, is_everywhere = whitened(residual.reshape(scores.shape)), False
+            worst = float(np.abs(scores).max()), int(np.abs(scores).argmax())
         for size, blocks in self._block_scores(scores):
             squares = float(np.sum(blocks**2))
             is_unlikely = chdtrc(blocks.size, squares) < self._alarms / 4
@@ -158,17 +184,27 @@ class Residuals:
                 [size * k + size // 2 for k in corner], scores.shape, "clip"
             )
             worst = max(worst, (float(np.abs(blocks).max()), int(middle)))
-        where = self._named(np.array([worst[1]]))
+        is_local = worst[0] > 0.3 - ndtri(self._alarms / (2 * fit.data.count))
+        place = worst[1] if is_everywhere or is_local else self._burst(scores)
+        if place is None:
+            return
+        where, touched = self._named(np.array([place])), rows.misfitting
+        text = f"the residual has structure near {where}"
         if is_everywhere:
-            yield (
+            text = (
                 f"the residual is not white (neighbours correlate by {correlation:.2f}, and it is "
-                f"worst near {where}): the model misses something, or the noise is correlated, and "
-                f"then the errors are too small; {advice}"
+                f"worst near {where}): the model misses something, or the noise is correlated"
             )
-        elif worst[0] > 0.3 - ndtri(self._alarms / (2 * fit.data.count)):
-            yield f"the residual has structure near {where}; {advice}"
-        elif (burst := self._burst(scores)) is not None:
-            yield f"the residual has structure near {self._named(np.array([burst]))}; {advice}"
+            if not is_modelled:
+                touched = touched | rows.in_correlated_residual
+        if not fit.data.grid and not self._is_all_over(scores):
+            advice = advice or "a --window can leave that part out"
+        yield Doubt(f"{text}; {advice}" if advice else text, "misfit", touched)
+
+    def _is_all_over(self, scores: Array) -> bool:
+        """Whether even the better half of a curve's residual is correlated."""
+        halves = np.array_split(scores, 2)
+        return all(h[1:] @ h[:-1] > 3 * (h @ h) / math.sqrt(len(h)) for h in halves)
 
     def _burst(self, scores: Array) -> int | None:
         """Where a few neighbours all miss by much, even if to opposite sides."""

@@ -6,17 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.fitting.estimation.bumps import PEAK_SHAPES, Bump, Lorentzian, Voigt
-from harness.fitting.estimation.evidence import advantage
+from harness.fitting.diagnosis.rows import Doubt, Rows
+from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.evidence import advantage, evidence
 from harness.fitting.estimation.exchange import exchanged
+from harness.fitting.estimation.forms import in_other_shapes, shapes_like
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.refit import refit
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.selection import Selection
-from harness.fitting.estimation.shapes import Exponential
-from problems.measured.models import Peaks
+from harness.fitting.estimation.shapes import Exponential, Stretched
+from harness.fitting.request import FitOptions
+from problems.measured.models import Decays
 
 MARGIN = 8.0  # in twice the log-likelihood, beyond the price of the further unknowns
+MANY_DECAYS = 4
 MAX_COMPONENTS, MAX_SAMPLES = 30, 70_000  # beyond these, a second search takes too long
 
 
@@ -25,7 +29,7 @@ def _is_affordable(fit: Fit) -> bool:
 
 
 def _simplified(start: Fit, selection: Selection) -> Fit:
-    return selection.changes.with_best_degree(refit(selection.changes.pruned(refit(start))))
+    return selection.changes.with_best_background(refit(selection.changes.pruned(refit(start))))
 
 
 def _signed(setting: Setting) -> Setting:
@@ -63,65 +67,86 @@ def _decay_starts(fit: Fit, selection: Selection) -> list[Fit]:
     return starts
 
 
-def _signed_starts(fit: Fit, selection: Selection) -> Iterator[Fit | None]:
-    """The fit, and its bare background, with negative components allowed; None if it has no dip."""
+def _signed_starts(fit: Fit, selection: Selection) -> Iterator[Fit]:
+    """The fit, and its bare background, with negative components allowed, if they leave a dip."""
     setting, threshold = _signed(fit.setting), fit.shape.threshold(fit.components)
-    bare = Fit.start(replace(setting, degree=selection.degrees[0]), fit.components[:0])
+    if selection.degrees:
+        setting = replace(setting, degree=selection.degrees[0], spline=None)
+    bare = Fit.start(setting, fit.components[:0])
     for start in (with_any_sign(fit), bare):
         found = scan(start)
-        has_dip = len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0
-        yield start if has_dip else None
+        if len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0:
+            yield start
 
 
-def wrong_sign(fit: Fit, selection: Selection) -> Iterator[str]:
+def wrong_sign(rows: Rows, selection: Selection) -> Iterator[Doubt]:
+    fit, touched = rows.fit, None
     if fit.shape.signed:
         return
     is_decay = isinstance(fit.shape, Exponential)
     if is_decay or _is_affordable(fit):
-        starts = (_decay_starts if is_decay else _signed_starts)(fit, selection)
-        rivals = (Selection(one, selection.degrees).run() for one in starts if one is not None)
-        is_better = any(
-            (rival.components[:, 0] < 0).any() and advantage(rival, fit) > MARGIN
-            for rival in rivals
-        )
-    else:
-        is_better = None not in _signed_starts(fit, selection) or are_mostly_dips(fit)
-    if is_better:
-        yield (
+        for start in (_decay_starts if is_decay else _signed_starts)(fit, selection):
+            rival = Selection(start, selection.degrees).run()
+            if (rival.components[:, 0] < 0).any() and advantage(rival, fit) > MARGIN:
+                touched = rows.moved_by(rival) | is_decay
+                break
+    elif are_mostly_dips(fit):
+        touched = np.ones(len(fit), dtype=bool)
+    if touched is not None:
+        yield Doubt(
             "the data have the wrong sign: negative components, as for "
-            f"{'a rise' if is_decay else 'dips'}, fit better; try --signed"
+            f"{'a rise' if is_decay else 'dips'}, fit better; try --signed",
+            "sign",
+            touched,
         )
 
 
-def wrong_shape(fit: Fit, selection: Selection) -> Iterator[str]:
-    shape = fit.shape
-    if not (isinstance(shape, Bump) and isinstance(shape.model, Peaks) and shape.widths == 1):
+def wrong_shape(rows: Rows, selection: Selection, options: FitOptions) -> Iterator[Doubt]:
+    """Where the data were not asked."""
+    fit = rows.fit
+    if not len(fit) or (options.by_significance and not options.shape):
         return
-    if not len(fit) or not _is_affordable(fit):
-        return
-    voigt, widths = Voigt(shape.model, shape.signed), shape.resolution(fit.components)
-    sigma, gamma = (
-        (0.3 * widths, 0.9 * widths) if isinstance(shape, Lorentzian) else (widths, 0.05 * widths)
-    )
-    components = np.column_stack([fit.components[:, :2], np.log(sigma), gamma])
-    start = Fit.start(
-        replace(fit.setting, shape=voigt), np.clip(components, voigt.lower, voigt.upper)
-    )
-    rival = _simplified(
-        start.under(widths="each" if fit.setting.widths == "each" else "shared"), selection
-    )
-    if len(rival) and advantage(rival, fit) > MARGIN:
-        share = float(np.median(rival.components[:, 3] / np.exp(rival.components[:, 2])))
-        name = "lorentzian" if share > 4 else "gaussian" if share < 0.02 else "voigt"
-        if not isinstance(shape, PEAK_SHAPES[name]):
-            yield f"another line shape fits better; try --shape {name}"
+    search = Selection(fit, selection.degrees, shapes_like(fit.shape), may_free_widths=False)
+    starts = in_other_shapes(fit, search.shapes, search.changes)
+    rivals = [search.settled(start) if _is_affordable(fit) else start for start in starts]
+    best = max(rivals, key=lambda rival: advantage(rival, fit), default=fit)
+    if type(best.shape) is not type(fit.shape) and advantage(best, fit) > MARGIN:
+        assert isinstance(best.shape, Bump)
+        warning = f"another shape fits better; try --shape {best.shape.name}"
+        yield Doubt(warning, "shape", rows.moved_by(best))
 
 
-def wrong_width(fit: Fit, selection: Selection) -> Iterator[str]:
+def wrong_width(rows: Rows, selection: Selection) -> Iterator[Doubt]:
+    fit = rows.fit
     if fit.setting.widths != "given" or not len(fit) or not isinstance(fit.shape, Bump):
         return
     start = fit.under(widths="shared")
     rival = _simplified(start, selection) if _is_affordable(fit) else refit(start, steps=3)
     if len(rival) and advantage(rival, fit) > MARGIN:
         width = np.exp(rival.components[0, fit.shape.first_width])
-        yield f"a width of {width:.4g} fits better than the one given; check or leave out --width"
+        yield Doubt(
+            f"a width of {width:.4g} fits better than the one given; check or leave out --width",
+            "width",
+            rows.moved_by(rival),
+        )
+
+
+def spread_of_rates(fit: Fit) -> Iterator[Doubt]:
+    """A few decays fit any spread of rates, and one on an offset fits a narrow one."""
+    model, (amplitudes, places) = fit.shape.model, fit.components.T[:2]
+    if not isinstance(model, Decays) or not len(fit):
+        return
+    is_spread = len(fit) >= MANY_DECAYS
+    if not is_spread and abs(np.sign(amplitudes).sum()) == len(fit):
+        one = np.array([[amplitudes.sum(), np.average(places, weights=amplitudes), 0.7]])
+        setting = replace(fit.setting, shape=Stretched(model), widths="shared")
+        rival = refit(Fit.start(setting, one), steps=60)
+        # With its one more unknown, it must beat a single decay; and it has fewer than two.
+        is_spread = evidence(rival, fit) > (MARGIN if len(fit) == 1 else -MARGIN / 2)
+    if is_spread:
+        yield Doubt(
+            "a continuous spread of rates, such as a stretched exponential, fits as well; take the "
+            "decays as a description of the curve, and not as separate processes",
+            "spread",
+            True,
+        )

@@ -4,31 +4,28 @@ from collections.abc import Iterator
 
 from harness.fitting.diagnosis import blind_spots, components, rivals
 from harness.fitting.diagnosis.residuals import Residuals
+from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.evidence import capacity
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.selection import Selection
 from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.start import Optimisation
-from problems.arrays import Array, Mask
+from problems.arrays import Mask
 
 
-def _advice(fit: Fit, options: FitOptions) -> str:
-    """What can help against structure in the residual."""
+def _advice(options: FitOptions) -> str:
+    """What was given, and may be the cause of structure in the residual."""
     if not options.by_significance:
         return "lower alpha, or leave it out so that significance decides"
     tries = []
-    if options.background != "default":
+    if options.background not in ("default", "smooth"):
         tries.append("leaving out --background")
     if options.range and options.model != "peaks":
         tries.append("a wider --range")
-    if options.width:
-        tries.append("leaving out --width")
-    if options.model != "spots":
-        tries.append("a --window in which the model holds")
-    return f"try {', or '.join(tries)}" if tries else "crop or mask the part that is not spots"
+    return f"try {', or '.join(tries)}" if tries else ""
 
 
-def unfinished(
+def _left_undone(
     fit: Fit, selection: Selection, solver: Optimisation, options: FitOptions
 ) -> Iterator[str]:
     if solver.status != "solved":
@@ -40,62 +37,63 @@ def unfinished(
         yield "there may be more components than these samples can carry; fit a narrower --range"
     elif options.by_significance and not selection.is_settled:
         yield "the search for components did not finish; raise --timeout, or give --alpha-ratio"
-    elif not fit.converged:
-        yield "the refit did not converge, so the values may be off by more than their errors"
     if selection.has_left_out:
         yield (
             "a further decay fits significantly better, but the data cannot determine it, so it is "
             "left out and the others may be biased; the curve may be no sum of a few exponentials"
         )
-    is_highest = fit.setting.degree == selection.degrees[-1] and not selection.keeps_a_spare_term
-    if len(selection.degrees) > 4 and is_highest:
-        yield (
-            f"the background needs the highest degree that is tried, {fit.setting.degree}, and may "
-            "be no polynomial; fit a smaller part of the data, or subtract it first"
-        )
+
+
+def unfinished(
+    rows: Rows, selection: Selection, solver: Optimisation, options: FitOptions
+) -> Iterator[Doubt]:
+    fit = rows.fit
+    for warning in _left_undone(fit, selection, solver, options):
+        yield Doubt(warning, "unfinished", True)
+    if not fit.converged and (selection.is_settled or not options.by_significance):
+        warning = "the refit did not converge, so values may be off by more than their errors"
+        yield Doubt(warning, "unfinished", rows.with_neighbours(rows.restless()))
 
 
 def doubts(
-    fit: Fit,
+    rows: Rows,
     selection: Selection,
     measurement: Measurement,
     options: FitOptions,
     given: Circumstances,
     spikes: Mask,
-    snr: Array,
-    excess: Array,
-) -> list[str]:
-    """`excess` is each component's, as a scan gives it."""
+) -> list[Doubt]:
+    fit, residuals = rows.fit, Residuals(rows, measurement, options, given.frames)
 
-    def by_further_fits() -> list[str]:
+    def by_further_fits() -> list[Doubt]:
+        is_alone = given.frames == 1  # a stack's frames have the width and the shape of all
         return [
-            *rivals.wrong_sign(fit, selection),
-            *rivals.wrong_shape(fit, selection),
-            *(rivals.wrong_width(fit, selection) if given.frames == 1 else ()),
-            *components.aliases(fit, selection, excess),
-            *blind_spots.harmonics(fit, float(excess.max(initial=1.0))),
+            *rivals.wrong_sign(rows, selection),
+            *(rivals.wrong_shape(rows, selection, options) if is_alone else ()),
+            *(rivals.wrong_width(rows, selection) if is_alone else ()),
+            *components.aliases(rows, selection),
+            *blind_spots.harmonics(rows),
         ]
 
-    residuals, explanations = (
-        Residuals(fit, measurement, options, given.frames),
-        given.deadline.allow(by_further_fits),
-    )
-    advice = _advice(fit, options)
-    unseen = given.deadline.allow(lambda: list(blind_spots.too_few_samples(fit))) or []
-    if explanations is None:
-        explanations = ["the checks of the fit did not finish; raise --timeout"]
-    elif explanations:
-        advice = "see the warnings above"
+    def unseen() -> list[Doubt]:
+        few = blind_spots.too_few_samples(fit) if options.by_significance else ()
+        return [*rivals.spread_of_rates(fit), *few]
+
+    late = [Doubt("the checks of the fit did not finish; raise --timeout", "unchecked", True)]
+    explanations, others = given.deadline.allow(by_further_fits), given.deadline.allow(unseen)
     return [
         *residuals.spikes(spikes),
         *residuals.saturation(),
-        *explanations,
+        *(explanations or []),
         *residuals.outliers(),
-        *residuals.structure(advice),
+        *residuals.structure("see the warnings above" if explanations else _advice(options)),
         *residuals.excess_scatter(),
-        *components.on_bounds(fit, options),
-        *components.unresolved(fit, options, snr),
+        *components.on_bounds(rows, options),
+        *components.unresolved(rows, options),
+        *components.joined(rows, selection),
+        *components.in_correlated_noise(rows),
         *components.crowding(fit),
         *([] if explanations else blind_spots.structure_without_components(fit, options)),
-        *(unseen if options.by_significance else []),
+        *(others or []),
+        *(late if explanations is None or others is None else []),
     ]

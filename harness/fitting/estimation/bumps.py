@@ -1,10 +1,11 @@
-"""The shapes of peaks and spots, whose parameters are a height, a place and a width's logarithm."""
+"""What peaks and spots share, and the Gaussian. A row is a height, a place, the logarithm of a
+width, and then the parameters of the form, if it has any."""
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import erfcx, wofz
 
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Columns, Shape, rare_height
@@ -25,8 +26,11 @@ def _ragged_ranges(counts: Indices) -> tuple[Indices, Indices]:
 class Bump(Shape):
     """Beyond `reach` widths it is under rounding; beyond `core`, too low to steer a local refit."""
 
+    name: str
     widths = 1
     reach, core = math.inf, 8.0
+    form_bounds: Sequence[tuple[float, float]] = ()
+    usual_form: Sequence[float] = ()
     model: Peaks | Spots
 
     def __init__(self, model: Peaks | Spots, signed: bool) -> None:
@@ -36,12 +40,22 @@ class Bump(Shape):
         self.spacing = model.samples.spacing
         narrowest = min(NARROWEST * self.spacing, model.width)
         widest = max(domain.width.max() / 2, model.width)
-        self.lower = np.array([self.least_amplitude, *domain.lower, math.log(narrowest)])
-        self.upper = np.array([np.inf, *domain.upper, math.log(widest)])
+        least, most = np.reshape(self.form_bounds, (-1, 2)).T
+        self.lower = np.array([self.least_amplitude, *domain.lower, math.log(narrowest), *least])
+        self.upper = np.array([np.inf, *domain.upper, math.log(widest), *most])
 
     @abstractmethod
     def _sizes(self, components: Array) -> dict[str, Array]:
         """The columns that follow from the widths; `area` is that of a height of 1."""
+
+    def forms(self, signal: Array) -> list[Sequence[float]]:
+        """The parameters of the form that a refit to such a signal should start from."""
+        return [self.usual_form]
+
+    def shaped(self, components: Array, form: Sequence[float] | Array) -> Array:
+        """Other bumps' heights, places and widths, in that form."""
+        forms = np.tile(form, (len(components), 1))
+        return np.hstack([components[:, : self.first_width + 1], forms])
 
     def places(self) -> Array:
         samples = self.model.samples
@@ -50,7 +64,8 @@ class Bump(Shape):
         return np.ascontiguousarray(mesh([np.arange(float(size)) for size in samples.y.shape]).T)
 
     def at(self, heights: Array, points: Array, width: float) -> Array:
-        return np.column_stack([heights, points, np.full(len(heights), math.log(width))])
+        plain = np.column_stack([heights, points, np.full(len(heights), math.log(width))])
+        return self.shaped(plain, self.usual_form)
 
     def from_atoms(self, atoms: Measure) -> Array:
         return self.at(atoms.weights, atoms.points, self.model.width)
@@ -63,6 +78,10 @@ class Bump(Shape):
     def resolution(self, components: Array) -> Array:
         widths: Array = np.exp(components[:, self.first_width])
         return widths
+
+    def radii(self, components: Array, reach: float) -> Array:
+        """Where each has fallen as far as a Gaussian has at `reach` widths."""
+        return reach * self.resolution(components)
 
     def typical_width(self, components: Array) -> float:
         if not len(components):
@@ -77,7 +96,8 @@ class Bump(Shape):
 
     def step_limits(self, components: Array) -> Array:
         limits = super().step_limits(components)
-        limits[:, self.first_width] = 0.5
+        limits[:, self.first_width :] = 0.5
+        limits[:, self.first_width + 1 :] *= 1 + np.abs(components[:, self.first_width + 1 :])
         return limits
 
     def fused(self, components: Array) -> Array:
@@ -103,7 +123,7 @@ class Bump(Shape):
         self, components: Array, data: Observations, reach: float
     ) -> tuple[Indices, Indices]:
         """Each pair of a component and a sample within `reach` of its widths, by components."""
-        centres, radii = components[:, 1 : self.first_width].T, reach * self.resolution(components)
+        centres, radii = components[:, 1 : self.first_width].T, self.radii(components, reach)
         if data.grid is None:
             starts, stops = np.searchsorted(
                 data.places[0], [centres[0] - radii, centres[0] + radii]
@@ -130,7 +150,7 @@ class Bump(Shape):
 class Gaussian(Bump):
     """The width is sigma."""
 
-    reach, core = 6.0, 3.5
+    name, reach, core = "gaussian", 6.0, 3.5
 
     def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
         offsets, _ = self.scaled_offsets(parameters, places)
@@ -146,76 +166,3 @@ class Gaussian(Bump):
         width = self.resolution(components)
         area = (math.sqrt(2 * math.pi) * width) ** self.dimension
         return {"width": width, "fwhm": FWHM_PER_SIGMA * width, "area": area}
-
-
-class Lorentzian(Bump):
-    """The width is the half width at half height."""
-
-    def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
-        (offset,), _ = self.scaled_offsets(parameters, places)
-        return [1 / (1 + offset * offset)]
-
-    def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
-        (offset,), inverse = self.scaled_offsets(parameters, places)
-        tilted = 2 * parameters[0] * profiles[0] ** 2 * offset
-        return [tilted * inverse, tilted * offset]
-
-    def _sizes(self, components: Array) -> dict[str, Array]:
-        width = self.resolution(components)
-        return {"width": width, "fwhm": 2 * width, "area": math.pi * width}
-
-
-class Voigt(Bump):
-    """The widths are a Gaussian's sigma, and the half width of the Lorentzian that blurs it."""
-
-    widths = 2
-
-    def __init__(self, model: Peaks | Spots, signed: bool) -> None:
-        super().__init__(model, signed)
-        self.lower = np.append(self.lower, 0.0)
-        self.upper = np.append(self.upper, math.exp(self.upper[-1]))
-
-    def at(self, heights: Array, points: Array, width: float) -> Array:
-        return np.column_stack(
-            [super().at(heights, points, width), np.full(len(heights), 0.2 * width)]
-        )
-
-    def resolution(self, components: Array) -> Array:
-        widths: Array = np.exp(components[:, 2]) + 0.5 * components[:, 3]
-        return widths
-
-    def step_limits(self, components: Array) -> Array:
-        limits = super().step_limits(components)
-        limits[:, 3] = limits[:, 1]
-        return limits
-
-    def _argument(self, parameters: Columns, places: Columns) -> tuple[Array, Array, Array]:
-        """The real and imaginary parts of Faddeeva's argument, and their common factor."""
-        factor = np.exp(-parameters[2]) / math.sqrt(2)
-        return (places[0] - parameters[1]) * factor, parameters[3] * factor, factor
-
-    def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
-        x, y, _ = self._argument(parameters, places)
-        return [wofz(x + 1j * y).real / erfcx(y)]
-
-    def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
-        x, y, factor = self._argument(parameters, places)
-        peak, z = erfcx(y), x + 1j * y
-        turn = (2j / math.sqrt(math.pi) - 2 * z * wofz(z)) / peak
-        by_x = parameters[0] * turn.real
-        by_y = parameters[0] * (-turn.imag - profiles[0] * (2 * y - 2 / math.sqrt(math.pi) / peak))
-        return [-by_x * factor, -by_x * x - by_y * y, by_y * factor]
-
-    def _sizes(self, components: Array) -> dict[str, Array]:
-        sigma, gamma = np.exp(components[:, 2]), components[:, 3]
-        # Olivero and Longbothum's formula, good to 0.02%.
-        fwhm = 1.0692 * gamma + np.sqrt(0.8664 * gamma**2 + (FWHM_PER_SIGMA * sigma) ** 2)
-        area = math.sqrt(2 * math.pi) * sigma / erfcx(gamma / (math.sqrt(2) * sigma))
-        return {"width": sigma, "lorentz_width": gamma, "fwhm": fwhm, "area": area}
-
-
-PEAK_SHAPES: dict[str, type[Gaussian | Lorentzian | Voigt]] = {
-    "gaussian": Gaussian,
-    "lorentzian": Lorentzian,
-    "voigt": Voigt,
-}

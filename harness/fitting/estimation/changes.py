@@ -1,4 +1,4 @@
-"""Adding, dropping, splitting and moving components, and changing the background's degree."""
+"""Adding, dropping, splitting and moving components, and changing the background."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,9 @@ from harness.fitting.estimation.aliases import alias_shifts, best_aliases
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import advantage, capacity, evidence
 from harness.fitting.estimation.exchange import exchanged, index_of, is_small, refitted
+from harness.fitting.estimation.knots import with_best_knots
 from harness.fitting.estimation.mixture import Fit
-from harness.fitting.estimation.refit import covariances
+from harness.fitting.estimation.refit import strengths
 from harness.fitting.estimation.scans import Scan, hints_of_pairs
 from harness.fitting.estimation.shapes import Wave
 from problems.arrays import Array, Mask
@@ -28,7 +29,15 @@ class Changes:
         if isinstance(fit.shape, Wave):
             self.shifts = alias_shifts(fit.shape, fit.data.weights)
 
-    def with_best_degree(self, fit: Fit) -> Fit:
+    def higher_degrees(self, fit: Fit) -> Sequence[int | None]:
+        if fit.setting.spline:
+            return []
+        return self.degrees[self.degrees.index(fit.setting.degree) + 1 :]
+
+    def with_best_background(self, fit: Fit) -> Fit:
+        """Of its kind: a polynomial stays one, and so does a spline."""
+        if fit.setting.spline:
+            return other if advantage(other := with_best_knots(fit), fit) > 1 else fit
         place = self.degrees.index(fit.setting.degree)
         for step in (1, 2, -1):
             if 0 <= place + step < len(self.degrees):
@@ -36,7 +45,7 @@ class Changes:
                 if other.freedom < 2 or not (is_small(fit) or advantage(other, fit) > -3):
                     continue
                 if advantage(other := refitted(other), fit) > 0:
-                    return self.with_best_degree(other)
+                    return self.with_best_background(other)
         return fit
 
     def _threshold(self, fit: Fit, found: Scan | None, components: Array) -> Array:
@@ -48,9 +57,7 @@ class Changes:
 
     def pruned(self, fit: Fit, found: Scan | None = None) -> Fit:
         """Without the components that are not needed once their neighbours have taken over."""
-        linear, components = fit.shape.linear, fit.components
-        amplitudes, blocks = components[:, :linear], covariances(fit)[:, :linear, :linear]
-        wald = (amplitudes**2).sum(axis=1) * linear / (np.trace(blocks, 0, 1, 2) * fit.variance)
+        components, wald = fit.components, strengths(fit) ** 2
         thresholds = self._threshold(fit, found, components)
         # Wald's statistic is only a hint where amplitudes depend on each other.
         has_twin = self._has_twin(fit)

@@ -5,10 +5,13 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.mixture import Fit
 
 NUISANCE_ALARMS = 0.01  # the chance that noise raises the degree, or frees the widths
+# What these must gain in twice the log-likelihood: a knot and a step of a curve's background, a
+# term of an image's, and on top of its unknowns any shape but the Gaussian or a smooth background.
+KNOT_PRICE, STEP_PRICE, PIECE_PRICE, FORM_PRICE = 6.0, 10.0, 3.0, 6.0
 DENSE_ENTRIES, MAX_DENSE_COMPONENTS = 2 * 10**7, 300
 
 
@@ -23,15 +26,24 @@ def _critical(unknowns: int) -> float:
     return float(chdtri(unknowns, NUISANCE_ALARMS)) if unknowns > 0 else 0.0
 
 
+def _background_price(fit: Fit) -> float:
+    spline, degree = fit.setting.spline, fit.setting.degree
+    terms = [k + 1 if fit.data.grid else 1 for k in range(0 if degree is None else degree + 1)]
+    price = sum(map(_critical, terms))
+    if spline is None:
+        return price
+    if fit.data.grid:
+        return price + FORM_PRICE + PIECE_PRICE * (len(fit.coefficients) - sum(terms))
+    return price + FORM_PRICE + KNOT_PRICE * len(spline.knots[0]) + STEP_PRICE * len(spline.steps)
+
+
 def _price(fit: Fit, threshold: float) -> float:
     """What a fit must have gained to be worth its unknowns."""
-    widths = fit.shape.widths * (len(fit) if fit.setting.widths == "each" else min(len(fit), 1))
-    degree = -1 if fit.setting.degree is None else fit.setting.degree
-    terms = [k + 1 if fit.shape.dimension == 2 else 1 for k in range(degree + 1)]
-    free_widths = (
-        _critical(1) + _critical(widths - 1) if widths and fit.setting.widths != "given" else 0.0
-    )
-    return len(fit) * threshold + free_widths + sum(map(_critical, terms))
+    own, shared = fit.setting.columns
+    widths = len(fit) * (len(own) - fit.shape.first_width) + len(shared) * bool(len(fit))
+    is_unusual = isinstance(fit.shape, Bump) and not isinstance(fit.shape, Gaussian)
+    forms = _critical(min(widths, 1)) + _critical(widths - 1) + FORM_PRICE * is_unusual
+    return len(fit) * threshold + forms + _background_price(fit)
 
 
 def advantage(fit: Fit, other: Fit, excess: float = 1.0) -> float:

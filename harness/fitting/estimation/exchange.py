@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.mixture import Design, Fit, is_compiled
 from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
 from harness.fitting.estimation.spots.cutout import Cutout, compiled_modules
@@ -34,8 +34,8 @@ def without_dead(fit: Fit) -> Fit:
 
 def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
     """The components `start`, in the place of `before`, while all others stand still."""
-    shape, widths = fit.shape, fit.setting.widths
-    if isinstance(shape, Bump) and fit.data.grid:
+    shape = fit.shape
+    if isinstance(shape, Bump) and is_compiled(shape, fit.data):
         own, enough = len(fit.setting.columns[0]), ROUGH * fit.variance
         return refitted_locally(shape, fit.data, fit.mean_in, before, start, own, enough)
     samples = np.arange(len(fit.data.y))
@@ -45,13 +45,7 @@ def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
         return start[:0]
     data = fit.data.part(samples)
     offset = fit.mean[samples] - Design(shape, data, before).predict(before)
-    local = replace(
-        fit.setting,
-        data=data,
-        degree=None,
-        widths="each" if widths == "each" else "held",
-        offset=offset,
-    )
+    local = replace(fit.setting, data=data, degree=None, spline=None, offset=offset)
     return refit(Fit(local, start, np.empty(0)), variance=fit.variance).components
 
 
@@ -88,7 +82,7 @@ def exchanged(fit: Fit, removed: Sequence[int], added: Array) -> Fit:
     difference = np.concatenate([after, before])
     difference[len(after) :, : shape.linear] *= -1
     components = np.concatenate([fit.components.compress(is_kept, axis=0), after])
-    if fit.data.grid:
+    if is_compiled(shape, fit.data):
         return _patched(fit, components, difference)
     mean = fit.mean + Design(shape, fit.data, difference).predict(difference)
     return Fit(fit.setting, components, fit.coefficients, mean=mean)

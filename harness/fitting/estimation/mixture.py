@@ -8,9 +8,10 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from scipy import sparse
 
-from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Shape
+from harness.fitting.estimation.splines import Spline
 from harness.fitting.estimation.spots.cutout import Cutout
 from harness.fitting.estimation.spots.design import SpotDesign
 from problems.arrays import TINY, Array, Indices
@@ -19,24 +20,31 @@ DENSE_ENTRIES = 30_000  # beyond so many pairs of a component and a sample, wind
 DENSE_UNKNOWNS = 500
 
 T = TypeVar("T")
-Widths = Literal["given", "shared", "each", "held"]
-"""`given` fixes the user's width alone, and `held` every width."""
+Widths = Literal["given", "shared", "each"]
+"""`given` fixes the user's width alone, and shares the form."""
 
 
 @dataclass(frozen=True)
 class Setting:
-    """All of a fit but its numbers. `offset` is a part of the prediction that stands still."""
+    """All of a fit but its numbers.
+
+    A `spline` takes the place of the polynomial of that `degree`. In the refit of a few components
+    among many, `offset` is what the others predict, and what all share stands still.
+    """
 
     shape: Shape
     data: Observations
     degree: int | None
     widths: Widths
-    offset: Array | float = 0.0
+    spline: Spline | None = None
+    offset: Array | None = None
     _bases: dict[int, Array] = field(default_factory=dict, repr=False)
 
     @property
     def basis(self) -> Array:
         """Of the background (k, m)."""
+        if self.spline:
+            return self.spline.basis
         if self.degree is None:
             return np.empty((0, len(self.data.y)))
         if self.degree not in self._bases:
@@ -45,14 +53,17 @@ class Setting:
             )
         return self._bases[self.degree]
 
+    @property
+    def others(self) -> Array | float:
+        return 0.0 if self.offset is None else self.offset
+
     @cached_property
     def columns(self) -> tuple[list[int], list[int]]:
         """The parameters that each component has for itself, and those that all share."""
-        first = self.shape.first_width
-        own, widths = list(range(first)), list(range(first, first + self.shape.widths))
-        if self.widths == "each":
-            return own + widths, []
-        return own, {"given": widths[1:], "shared": widths, "held": []}[self.widths]
+        first, end = self.shape.first_width, self.shape.first_width + self.shape.widths
+        own = end - self.shape.common if self.widths == "each" else first
+        shared = range(own + (self.widths == "given"), end if self.offset is None else 0)
+        return list(range(own)), list(shared)
 
 
 class Design:
@@ -107,8 +118,15 @@ class Design:
         return matrix, np.reshape(sums, (-1, self._size)) * roots
 
 
+def is_compiled(shape: Shape, data: Observations) -> bool:
+    """Round spots on an image are products of two bells, for which there are compiled loops."""
+    return data.grid is not None and isinstance(shape, Gaussian)
+
+
 def design_of(shape: Shape, data: Observations, components: Array) -> Design | SpotDesign:
-    return SpotDesign(data.grid) if data.grid else Design(shape, data, components)
+    if data.grid and is_compiled(shape, data):
+        return SpotDesign(data.grid)
+    return Design(shape, data, components)
 
 
 class Fit:
@@ -137,7 +155,7 @@ class Fit:
     def start(cls, setting: Setting, components: Array) -> "Fit":
         """With the background that fits what the components leave."""
         design = design_of(setting.shape, setting.data, components)
-        bare = design.predict(components) + setting.offset
+        bare = design.predict(components) + setting.others
         weighted = setting.basis * setting.data.precision(setting.data.y + 1)
         moments = weighted @ (setting.data.y - bare)
         coefficients = np.linalg.lstsq(weighted @ setting.basis.T, moments)[0]
@@ -173,7 +191,7 @@ class Fit:
     def mean(self) -> Array:
         if self._mean is None:
             self._mean = self.design.predict(self.components) + self.background
-            self._mean += self.setting.offset
+            self._mean += self.setting.others
         return self._mean
 
     def mean_in(self, cutout: Cutout) -> Array:

@@ -11,6 +11,7 @@ from problems.measured.estimates import MAD_TO_SIGMA
 
 SPIKE = 8.0  # in sigmas of the noise
 FEWEST_SAMPLES = 50
+MAX_ORDER = 8  # of an autoregression
 LEAST_CORRELATION = 0.04  # among very many samples, less is significant and yet changes no error
 EVIDENCE = 30.0  # in twice the log-likelihood; neighbouring differences count it about twice
 
@@ -91,6 +92,36 @@ def neighbour_correlation(fit: Fit, alarms: float) -> tuple[float, bool]:
     correlation = products / max(float(np.sum(scores**2)), TINY)
     rare = math.tanh(-ndtri(alarms) / math.sqrt(fit.data.count - 2))
     return correlation, correlation > max(rare, LEAST_CORRELATION) and not is_rounding(fit)
+
+
+def _autoregression(scores: Array) -> tuple[Array, Array]:
+    """Along the first axis: the weights of the earlier scores that predict each, and what is left."""
+    order = min(MAX_ORDER, len(scores) // 8)
+    lagged = np.lib.stride_tricks.sliding_window_view(scores, order + 1, axis=0)
+    cases = lagged.reshape(-1, order + 1)
+    moments = cases.T @ cases
+    weights = np.linalg.lstsq(moments[:-1, :-1], moments[:-1, -1])[0]
+    left = lagged @ np.append(-weights, 1)
+    return weights, np.concatenate([np.zeros_like(scores[:order]), left])
+
+
+def whitened(scores: Array) -> Array:
+    """What neighbours cannot predict of each, with a variance of 1. Stationary noise ends white."""
+    for _ in range(scores.ndim):
+        scores = _autoregression(scores)[1].T
+    return np.asarray(scores / (scores[scores != 0].std() + TINY))
+
+
+@once_for_each_fit
+def long_run_excess(fit: Fit) -> float:
+    """The variance of a mean over many samples, over what white noise would give."""
+    if fit.data.count < FEWEST_SAMPLES or not neighbour_correlation(fit, 1e-3)[1]:
+        return 1.0
+    scores, excess = clipped_scores(fit), 1.0
+    for part in (scores, scores.T)[: scores.ndim]:
+        weights, left = _autoregression(part)
+        excess *= min(left.var() / (part.var() * (1 - weights.sum()) ** 2 + TINY), len(part))
+    return max(excess, 1.0)
 
 
 def is_rounding(fit: Fit) -> bool:

@@ -50,10 +50,8 @@ class Observations:
         return float(self.precision(mean) @ (self.y - mean) ** 2)
 
     def part(self, samples: Indices) -> "Observations":
-        """Of a curve."""
-        return replace(
-            self, places=self.places[:, samples], y=self.y[samples], weights=self.weights[samples]
-        )
+        y, weights = self.y[samples], self.weights[samples]
+        return replace(self, places=self.places[:, samples], y=y, weights=weights, grid=None)
 
 
 def rounding_variance(y: Array, weights: Array) -> float:

@@ -17,7 +17,7 @@ from harness.fitting.estimation.damping import (
     SPOTS_DAMPINGS,
     STIFFENING,
 )
-from harness.fitting.estimation.mixture import Fit, once_for_each_fit
+from harness.fitting.estimation.mixture import Fit, is_compiled, once_for_each_fit
 from harness.fitting.estimation.sparse_steps import solve_sparse
 from harness.fitting.estimation.spots.design import mended
 from problems.arrays import TINY, Array, Indices, Mask
@@ -38,7 +38,10 @@ def _scaled(matrix: Array, scale: Array, shift: Array | float) -> Array:
 def _solve(
     matrix: Any, vector: Array, free: Mask, damping: Array | float, owners: Indices | None = None
 ) -> Array | None:
-    """For the free unknowns, with the matrix scaled to a unit diagonal."""
+    """For the free unknowns, with the matrix scaled to a unit diagonal.
+
+    A sparse matrix takes several vectors, as rows.
+    """
     scale = np.where(free, 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY)), 0.0)
     shift = np.where(free, damping, 1.0)
     if sparse.issparse(matrix):
@@ -59,7 +62,7 @@ def _with_best_amplitudes(fit: Fit) -> Fit:
     matrix, free = weighted @ rows.T, np.ones(len(rows), dtype=bool)
     unknowns = np.append(fit.components[:, :linear].T, fit.coefficients)
     for _ in range(count + 1):
-        misfit = fit.data.y - fit.setting.offset - unknowns @ rows
+        misfit = fit.data.y - fit.setting.others - unknowns @ rows
         if (step := _solve(matrix, weighted @ misfit, free, LEAST_DAMPING)) is None:
             return fit
         unknowns = unknowns + step
@@ -85,7 +88,7 @@ def refit(
     fit: Fit, precision: float = ROUGH, steps: int = MAX_STEPS, variance: float | None = None
 ) -> Fit:
     """Descend until a step promises under `precision` times the variance, by default the fit's."""
-    shape, are_spots = fit.shape, fit.data.grid is not None
+    shape, are_spots = fit.shape, is_compiled(fit.shape, fit.data)
     if not len(fit) and not len(fit.coefficients):
         fit.converged = True
         return fit
@@ -94,7 +97,7 @@ def refit(
     fit = _with_best_amplitudes(fit) if projects else fit
     lower = fit.packed(np.broadcast_to(shape.lower, fit.components.shape), np.max, -np.inf)
     upper = fit.packed(np.broadcast_to(shape.upper, fit.components.shape), np.min, np.inf)
-    owners = fit.owners if are_spots else None  # along a curve the factor does not fill in
+    owners = fit.owners if fit.data.grid else None  # along a curve the factor does not fill in
     for _ in range(steps):
         matrix, gradient = fit.normal_equations
         unknowns = fit.packed(fit.components, np.max, fit.coefficients)
@@ -175,6 +178,29 @@ def covariances(fit: Fit) -> Array:
     return blocks
 
 
+def strengths(fit: Fit) -> Array:
+    """Each component's amplitude over its error, if the noise is white."""
+    linear = fit.shape.linear
+    variances = np.trace(covariances(fit)[:, :linear, :linear], 0, 1, 2) / linear * fit.variance
+    return np.sqrt((fit.components[:, :linear] ** 2).sum(axis=1) / (variances + TINY))
+
+
+@once_for_each_fit
+def background_covariance(fit: Fit) -> Array:
+    """Of its coefficients (k, k), for noise of variance 1."""
+    (matrix, gradient), count = fit.normal_equations, len(fit.coefficients)
+    if not count:
+        return np.empty((0, 0))
+    first = len(gradient) - count
+    if sparse.issparse(matrix):  # the components are eliminated
+        border, inner = matrix[:first, first:].toarray(), matrix[:first, :first]
+        owners = fit.owners[:first] if fit.data.grid else None
+        taken = _solve(inner, border.T, inner.diagonal() > 0, 1e-9, owners)
+        matrix, first = matrix[first:, first:].toarray(), 0
+        matrix -= 0 if taken is None else taken @ border
+    return np.asarray(_inverse(matrix, first + np.arange(count)[None])[0])
+
+
 def standard_errors(fit: Fit, blocks: Array) -> dict[str, Array]:
     """Of the reported columns, from the parameters' covariances, to first order."""
     components, reported = fit.components, fit.shape.reported(fit.components)
@@ -189,8 +215,8 @@ def standard_errors(fit: Fit, blocks: Array) -> dict[str, Array]:
         ahead, behind = (fit.shape.reported(components + s) for s in (shift, -shift))
         for name, slope in slopes.items():
             change = ahead[name] - behind[name]
-            if name == "phase":
-                change = (change + np.pi) % (2 * np.pi) - np.pi
+            if period := fit.shape.periods.get(name):
+                change = (change + period / 2) % period - period / 2
             slope[:, column] = change / (2 * step)
     return {
         name: np.sqrt(np.abs(np.einsum("na,nab,nb->n", slope, blocks, slope)))

@@ -15,6 +15,7 @@ from problems.arrays import TINY, Array, Indices
 OVERSAMPLING = 6  # frequencies for each cycle over the span
 FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read from a scan
 BAND_CELLS = 60
+CORRELATED = 5e-4  # the chance that white noise passes for correlated
 UNCERTAINTY = 1.25  # a level of noise that is itself estimated must not let more of it pass
 MAX_CANDIDATES = 20_000
 BATCH = 500  # bumps whose windows are held at a time
@@ -47,12 +48,15 @@ def local_maxima(values: Array) -> Indices:
     return np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
 
 
-def excess_variance(scores: Array, cells: float) -> float:
-    """Of a map of z-scores, if its bulk is plainly wider than 1. Sources make it lopsided."""
+def excess_variance(scores: Array, cells: float, is_correlated: bool) -> float:
+    """Of a map of z-scores, if its bulk is wider than 1. Sources make it lopsided.
+
+    Unless the residual `is_correlated`, it must be plainly so.
+    """
     lowest, low, middle, high, highest = quantiles(scores, 0.08, 0.1587, 0.5, 0.8413, 0.92)
     variance = float(high - low) ** 2 / 4
     is_even = highest - middle < (1.2 + 2.5 / math.sqrt(cells)) * (middle - lowest)
-    is_wide = variance > 1.1 + 7 / math.sqrt(cells)
+    is_wide = variance > 1.1 + (2 if is_correlated else 7) / math.sqrt(cells)
     return UNCERTAINTY * variance if is_even and is_wide else 1.0
 
 
@@ -81,6 +85,11 @@ def _filtered(fit: Fit, shape: Bump, width: float) -> tuple[list[Array], Array, 
     return axes, sums[0], sums[1]
 
 
+def _cells(fit: Fit, width: float, covered: float = 1.0) -> float:
+    """How many independent values the noise has on that scale."""
+    return min(covered * float(np.prod(fit.data.places[:, -1] / (2.5 * width))), fit.data.count)
+
+
 def _scanned_widths(fit: Fit, shape: Bump) -> list[float]:
     typical, widths = shape.typical_width(fit.components), fit.setting.widths
     if widths == "given" or (widths == "shared" and len(fit)):
@@ -94,24 +103,29 @@ def _scan_bumps(fit: Fit, shape: Bump) -> Scan:
     from scipy import ndimage
 
     widths, found, gains, excesses = _scanned_widths(fit, shape), [], [], [1.0]
+    is_correlated, narrowest = neighbour_correlation(fit, CORRELATED)[1], widths[0]
+    while is_correlated and _cells(fit, widths[0]) < FEWEST_CELLS and widths[0] > shape.spacing:
+        widths.insert(0, widths[0] / 2)  # only to read the noise from
     for width in widths:
         axes, products, norms = _filtered(fit, shape, width)
         is_covered = norms > 0.05 * quantiles(norms[norms > 0], 0.5)
         scores = np.where(is_covered, products, 0) / np.sqrt(norms * fit.variance + TINY)
-        extent = is_covered.mean() * math.prod(axis[-1] for axis in axes)
-        cells = min(extent / (2.5 * width) ** len(axes), fit.data.count)
+        cells = _cells(fit, width, float(is_covered.mean()))
         if cells >= FEWEST_CELLS:
-            excesses.append(excess_variance(scores[is_covered], cells))
+            excesses.append(excess_variance(scores[is_covered], cells, is_correlated))
         else:  # noise that was correlated on the last scale may be more so on this
             excesses.append(1.0 if excesses[-1] == 1 else 1.5 * excesses[-1])
+        if width < narrowest:
+            continue
         heights = np.abs(scores) if shape.signed else scores
         peaks = (heights == ndimage.maximum_filter(heights, 3)) & (heights > 2)
         points = np.column_stack([axis[nodes] for axis, nodes in zip(axes, peaks.nonzero())])
         found.append(shape.at(products[peaks] / norms[peaks], points, width))
         gains.append(heights[peaks] ** 2)
     candidates = np.clip(np.concatenate(found), shape.lower, shape.upper)
-    if len(fit) and fit.setting.widths != "each":
-        candidates[:, shape.first_width :] = fit.components[0, shape.first_width :]
+    if len(fit):  # in the others' form, and of their width if they share one
+        taken = slice(shape.first_width + (fit.setting.widths == "each"), None)
+        candidates[:, taken] = np.median(fit.components[:, taken], axis=0)
 
     def excess(components: Array) -> Array:
         return np.interp(np.log(shape.resolution(components)), np.log(widths), excesses[1:])
@@ -143,7 +157,10 @@ def _noise_spectrum(fit: Fit, frequencies: Array, gains: Array) -> Callable[[Arr
     for frequency, power in zip(fit.components[:, 2], powers / fit.variance):
         hole = slice(*np.searchsorted(frequencies, [frequency - reach, frequency + reach]))
         filled[hole] = np.maximum(filled[hole], power)
-    if not (is_coloured(gains) or (is_coloured(filled) and neighbour_correlation(fit, 0.02)[1])):
+    if not (
+        is_coloured(gains)
+        or neighbour_correlation(fit, 0.02 if is_coloured(filled) else CORRELATED)[1]
+    ):
         return _white
     middles, logs = [band.mean() for band in bands], log_levels(filled)
     return lambda components: UNCERTAINTY * np.exp(np.interp(components[:, 2], middles, logs))

@@ -1,11 +1,12 @@
 """Which components, which background and which widths the data call for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from harness.fitting.estimation.bumps import Bump
+from harness.fitting.estimation import forms
+from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.changes import Changes
 from harness.fitting.estimation.evidence import advantage, capacity
 from harness.fitting.estimation.exchange import (
@@ -16,25 +17,30 @@ from harness.fitting.estimation.exchange import (
     refitted,
     without_dead,
 )
-from harness.fitting.estimation.mixture import Fit, Widths
+from harness.fitting.estimation.mixture import Fit, Widths, is_compiled
 from harness.fitting.estimation.noise import neighbour_correlation, signal_weights
 from harness.fitting.estimation.refit import FINE, covariances, refit
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.shapes import Exponential
+from problems.arrays import Array
 
 WIDTH_SLACK = 0.15  # the share by which a given width may be off while the search fits it
 PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
 NARROWING = 0.3  # the logarithm of how much narrower the halves of a line start
 HOPELESS = 3.0  # in chi-square; a free width that promises less will not pay its price of 6.6
 SHARP = 1e-3  # a gain in chi-square that moves no value by a noticeable share of its error
-MAX_ROUNDS = 30
+MAX_ROUNDS, MAX_FORMS = 30, 3
 MAX_RESTARTED, MAX_FUSED = 30, 1000  # components
 
 
 def _has_one_spread(fit: Fit) -> bool:
     """Whether many spots of free widths only show one width, with close pairs taken for one."""
     shape = fit.shape
-    if fit.setting.widths != "each" or shape.dimension != 2 or len(fit) < FEW_COMPONENTS:
+    if (
+        fit.setting.widths != "each"
+        or not is_compiled(shape, fit.data)
+        or len(fit) < FEW_COMPONENTS
+    ):
         return False
     places, logs = fit.components[:, 1:3], fit.components[:, 3]
     offsets, errors = (
@@ -52,17 +58,20 @@ def _has_one_spread(fit: Fit) -> bool:
 class Selection:
     """`best` is always a whole answer, so the search may be cut off at any time.
 
-    `degrees` are those that the background may have, in rising order.
+    `degrees` are those that a polynomial background may have, in rising order; without any, it is
+    smooth. `shapes` are those that peaks or spots may take.
     """
 
     best: Fit
     degrees: Sequence[int | None]
+    shapes: Sequence[Bump] = ()
+    may_smooth: bool = False
     may_reweigh: bool = False
     may_free_widths: bool = True
     is_settled: bool = False
     is_reweighted: bool = False
     has_left_out: bool = False
-    keeps_a_spare_term: bool = False
+    joined: list[Array] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.changes = Changes(self.best, self.degrees)
@@ -76,14 +85,18 @@ class Selection:
         given = self._loosen_width()
         self._try_fusing()
         self._reweigh()
+        if not self.degrees and not self.best.setting.spline:
+            self.best = forms.on_a_smooth_background(self.best, self.changes)
+        self._spare_the_paving()
         self.best = self.settled(self.best, publish=True)
         if self._reweigh():
             self.best = self.settled(self.best, publish=True)
         self._try_other_starts()
         self._try_one_width()
+        self.try_other_forms()
         if isinstance(self.best.shape, Exponential):
             self._leave_out_the_undetermined()
-        elif self.best.shape.dimension == 1 and neighbour_correlation(self.best, 1e-4)[1]:
+        elif self.best.shape.dimension == 1 and self._is_only_a_description():
             self._join_the_unresolved()
         self._keep_what_moves_the_values()
         if given is not None:
@@ -91,6 +104,47 @@ class Selection:
             components[:, self.best.shape.first_width] = given
             self.best = refitted(self.best.with_components(components).under(widths="given"))
         return self.best
+
+    def _other_forms(self) -> Iterator[Fit]:
+        """Each is made from the best fit at the time."""
+        yield from forms.in_other_shapes(self.best, self.shapes, self.changes)
+        if self.may_smooth and not self.best.setting.spline and self._may_be_rough():
+            start = forms.on_a_smooth_background(self.best, self.changes)
+            if advantage(start, self.best) > -forms.HOPE:
+                yield start
+        if self.may_smooth:
+            yield from forms.on_a_polynomial(self.best, self.degrees[0], self.changes)
+
+    def _may_be_rough(self) -> bool:
+        """On an image a trial is slow, and a background that no polynomial holds raises the degree."""
+        return not self.best.data.grid or len(self.changes.higher_degrees(self.best)) < 3
+
+    def try_other_forms(self) -> None:
+        for _ in range(MAX_FORMS):
+            before = self.best
+            for start in self._other_forms():
+                was_settled = self.is_settled
+                self._consider(self.settled(start), was_settled)
+            if self.best is before:
+                return
+            if self._reweigh():
+                self.best = self.settled(self.best)
+            self._try_other_starts()
+
+    def _spare_the_paving(self) -> None:
+        """Paving a wrong form takes long, so one that is plainly better is taken at the start."""
+        if not isinstance(self.best.shape, Bump) or (self.best.data.grid and is_small(self.best)):
+            return
+        if not self.best.data.grid:
+            self.best = self.changes.with_best_background(self.best)
+            if len(forms.summits(self.best)) == len(self.best) and not self._is_correlated(1e-4):
+                return
+        for start in self._other_forms():
+            if advantage(start, self.best) > forms.BLEND / 3:
+                self.best = start
+
+    def _is_correlated(self, alarms: float) -> bool:
+        return neighbour_correlation(self.best, alarms)[1]
 
     def _loosen_width(self) -> float | None:
         """A given width that is a little off must not breed components, so the search fits it.
@@ -113,25 +167,32 @@ class Selection:
 
     def _keep_what_moves_the_values(self) -> None:
         """A background term that is not significant may be there all the same, and bias them."""
-        fit, place = self.best, self.degrees.index(self.best.setting.degree)
-        if not len(fit) or place + 1 == len(self.degrees) or not is_small(fit) or fit.freedom < 4:
+        fit, higher = self.best, self.changes.higher_degrees(self.best)
+        if not (len(fit) and higher and is_small(fit) and fit.freedom >= 4):
             return
         fit = refit(fit, SHARP)
-        other = refit(fit.under(degree=self.degrees[place + 1]), SHARP)
+        other = refit(fit.under(degree=higher[0]), SHARP)
         variances = covariances(fit).diagonal(axis1=1, axis2=2) * fit.variance
         variances = variances * scan(self.best).excess(fit.components)[:, None]
         is_moved = (other.components - fit.components) ** 2 > np.where(variances, variances, np.inf)
         if is_moved.any() and len(without_dead(other)) == len(fit):
-            self.best, self.keeps_a_spare_term = other, True
+            self.best = other
+
+    def _is_only_a_description(self) -> bool:
+        """Whether it leaves a structure, or is so free that two components make any profile."""
+        fit = self.best
+        is_free = fit.setting.widths == "each" and not isinstance(fit.shape, Gaussian)
+        return is_free or self._is_correlated(1e-4 if fit.data.count > 100 else 1e-2)
 
     def _join_the_unresolved(self) -> None:
         """Only a model that explains the data can tell apart what the data do not resolve."""
-        shape = self.best.shape
+        shape, before = self.best.shape, self.best
         for _ in range(3):
             fit = self.best
             close = fit.components[shape.has_neighbours(fit.components, shape.unresolved)]
             if not len(close):
-                return
+                break
+            self.joined.append(close)
             for component in close[np.argsort(np.abs(close[:, : shape.linear]).sum(axis=1))]:
                 index = index_of(fit, component)
                 if (
@@ -140,6 +201,10 @@ class Selection:
                 ):
                     fit = exchanged(fit, [index], close[:0])
             self.best = refitted(fit)
+        if (fit := self.best) is not before and is_small(fit):  # what was chosen for the pairs
+            others = (forms.recast(fit, other, fit.components) for other in self.shapes)
+            starts = map(self.changes.with_best_background, [fit, *others])
+            self.best = without_dead(max(starts, key=lambda one: advantage(one, fit)))
 
     def _leave_out_the_undetermined(self) -> None:
         """Decays can meet at one rate with amplitudes that cancel, and then stand for no decay."""
@@ -155,14 +220,19 @@ class Selection:
     def _reweigh(self) -> bool:
         """Whether the weights changed."""
         weights = signal_weights(self.best) if self.may_reweigh else None
+        if weights is not None and self.is_reweighted and not self.best.data.grid:
+            # A misfit at a sharp line passes for noise, and low weights then let it stay.
+            if signal_weights(self._weighted(1.0)) is None:
+                weights = None
         if weights is None and not self.is_reweighted:
             return False
-        data = self.best.data
-        data = replace(
-            data, weights=np.where(data.weights > 0, 1.0 if weights is None else weights, 0.0)
-        )
-        self.best, self.is_reweighted = refitted(self.best.under(data=data)), weights is not None
+        self.best = self._weighted(1.0 if weights is None else weights)
+        self.is_reweighted = weights is not None
         return True
+
+    def _weighted(self, weights: Array | float) -> Fit:
+        data = self.best.data
+        return refitted(self.best.under(data=replace(data, weights=(data.weights > 0) * weights)))
 
     def _try_fusing(self) -> None:
         """Atoms of one width pave a wider bump, and removing them one by one is slow and unsure."""
@@ -170,7 +240,7 @@ class Selection:
         if not (isinstance(shape, Bump) and self._may_vary and 1 < len(fit) <= MAX_FUSED):
             return
         if shape.dimension == 2 and not is_small(fit):  # else wide spots may stand for a slope
-            self.best = fit = self.changes.with_best_degree(fit)
+            self.best = fit = self.changes.with_best_background(fit)
         if len(fused := shape.fused(fit.components)) < len(fit):
             each = refitted(Fit.start(replace(fit.setting, widths="each"), fused))
             for other in (each, refitted(each.under(widths="shared"))):
@@ -186,9 +256,10 @@ class Selection:
                 was_settled, fit = self.is_settled, refitted(self.best.under(widths=widths))
                 is_promising = is_small(fit) or advantage(fit, self.best) > -len(fit)
                 self._consider(self.settled(fit) if is_promising else fit, was_settled)
-            place = self.degrees.index(self.best.setting.degree)
             most = MAX_RESTARTED if self.best.shape.dimension == 1 else FEW_COMPONENTS
-            if 0 < len(self.best) <= most and (higher := self.degrees[place + 1 : place + 4]):
+            if 0 < len(self.best) <= most and (
+                higher := self.changes.higher_degrees(self.best)[:3]
+            ):
                 was_settled = self.is_settled
                 fit = self.changes.pruned(
                     refitted(self.best.under(widths=widths, degree=higher[-1]))
@@ -224,7 +295,7 @@ class Selection:
         """Make every change that passes its test, until none does."""
         self.is_settled, seen = False, list[tuple[int, float]]()
         for _ in range(MAX_ROUNDS):
-            start, fit = fit, self.changes.with_best_degree(fit)
+            start, fit = fit, self.changes.with_best_background(fit)
             found = scan(fit)
             if (pruned := self.changes.pruned(fit, found)) is not fit:
                 fit = refitted(pruned)

@@ -7,16 +7,18 @@ parameters and places take one array for each column or axis, and these broadcas
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from problems.arrays import Array, Indices, Mask
+from problems.arrays import TINY, Array, Indices, Mask
 from problems.measure import Measure
 from problems.measured.models import Decays, Model, Sinusoids
 
 FALSE_ALARMS = 0.005  # the chance that noise alone passes for a further component
 NEAR = 2.2  # a separation
+UNLIKE = 4.0  # a ratio of widths at which a narrow component is told from a broad one under it
 MANY_COMPONENTS = 1000  # among more, neighbours are sought in a strip along the first axis
 
 Columns = Sequence[Array] | Array
@@ -41,6 +43,8 @@ class Shape(ABC):
     """
 
     linear, dimension, widths = 1, 1, 0
+    common = 0  # of the widths, the last so many are one for all components, always
+    periods: ClassVar[dict[str, float]] = {}  # of the columns that are angles
     entangled = False
     unresolved = 0.0  # the separation under which two look like one of another shape
     lower: Array
@@ -112,12 +116,14 @@ class Shape(ABC):
         return strip[(self.separations(components[strip], others) < separation).any(axis=1)]
 
     def has_neighbours(self, components: Array, separation: float, count: int = 1) -> Mask:
-        """Which components have `count` others within that separation."""
+        """Which components have `count` others of a like size within that separation."""
         if len(components) <= count:
             return np.zeros(len(components), dtype=bool)
         places, sizes = components[:, self.linear : self.first_width], self.resolution(components)
-        distances, others = KDTree(places).query(places, count + 1)
-        is_close: Mask = distances[:, count] < separation * (sizes + sizes[others[:, count]])
+        distances, others = KDTree(places).query(places, min(count + 2, len(places)))
+        own, theirs = sizes[:, None], sizes[others]
+        is_alike = (own < UNLIKE * theirs) & (theirs < UNLIKE * own)
+        is_close: Mask = (is_alike & (distances < separation * (own + theirs))).sum(axis=1) > count
         return is_close
 
     def halves(self, component: Array, direction: Array) -> Array:
@@ -132,6 +138,7 @@ class Wave(Shape):
     """a cos(2 pi f t) + b sin(2 pi f t), with t from the middle of the data."""
 
     linear, entangled, unresolved = 2, True, 0.9
+    periods: ClassVar = {"phase": 2 * math.pi}
     model: Sinusoids
 
     def __init__(self, model: Sinusoids) -> None:
@@ -202,7 +209,8 @@ class Exponential(Shape):
         return np.column_stack([atoms.weights, atoms.points])
 
     def reported(self, components: Array) -> dict[str, Array]:
-        return self.model.columns(components[:, 1:]) | {"amplitude": components[:, 0]}
+        rate = self.model.columns(components[:, 1:])
+        return rate | {"amplitude": components[:, 0], "lifetime": 1 / rate["rate"]}
 
     def resolution(self, components: Array) -> Array:
         return np.ones(len(components))
@@ -211,3 +219,21 @@ class Exponential(Shape):
         # Beside other decays, the field turns about twice as fast as for one alone.
         cells = self.model.domain.width[0] / (2 * math.pi)
         return rare_height(2 * cells if self.signed else cells, 1)
+
+
+class Stretched(Exponential):
+    """amplitude exp(-(exp(place) t)^power): a continuous spread of rates, which is never listed."""
+
+    widths = 1
+
+    def __init__(self, model: Decays) -> None:
+        super().__init__(model, signed=True)
+        self.lower, self.upper = np.append(self.lower, 0.1), np.append(self.upper, 1.0)
+
+    def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
+        return [np.exp(-((np.exp(parameters[1]) * places[0]) ** parameters[2]))]
+
+    def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
+        times = np.exp(parameters[1]) * places[0]
+        pull = -parameters[0] * profiles[0] * times ** parameters[2]
+        return [pull * parameters[2], pull * np.log(times + TINY)]

@@ -34,7 +34,7 @@ def _only(matrix: Any, kept: Mask) -> Any:
 
 def _solve_directly(matrix: Any, vector: Array) -> Array | None:
     factor = _factor(_only(matrix, np.abs(matrix.data) >= NEGLIGIBLE))
-    return None if factor is None else np.asarray(factor.solve(vector))
+    return None if factor is None else np.asarray(factor.solve(vector.T).T)
 
 
 def _solve_by_clusters(matrix: Any, vector: Array, owners: Indices) -> Array | None:
@@ -53,8 +53,13 @@ def _solve_by_clusters(matrix: Any, vector: Array, owners: Indices) -> Array | N
     if (factor := _factor(_only(matrix, is_inside))) is None:
         return None
     inverse = LinearOperator(matrix.shape, factor.solve, dtype=float)
-    solution, failed = cg(matrix, vector, rtol=ACCURACY, maxiter=MAX_ITERATIONS, M=inverse)
-    return None if failed else np.asarray(solution)
+    solutions, failures = zip(
+        *(
+            cg(matrix, one, rtol=ACCURACY, maxiter=MAX_ITERATIONS, M=inverse)
+            for one in np.atleast_2d(vector)
+        )
+    )
+    return None if any(failures) else np.reshape(solutions, vector.shape)
 
 
 def solve_sparse(matrix: Any, vector: Array, owners: Indices | None) -> Array | None:
@@ -64,6 +69,6 @@ def solve_sparse(matrix: Any, vector: Array, owners: Indices | None) -> Array | 
     are tried first, given the `owners`: each unknown's component, or -1 for what all share.
     """
     solution = None
-    if owners is not None and len(vector) >= MANY_UNKNOWNS:
+    if owners is not None and len(owners) >= MANY_UNKNOWNS:
         solution = _solve_by_clusters(matrix, vector, owners)
     return _solve_directly(matrix, vector) if solution is None else solution

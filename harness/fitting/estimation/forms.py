@@ -1,0 +1,174 @@
+"""Fresh starts for a search among peaks or spots: in another shape, or on another background.
+
+Where the form is wrong, several components stand for one, or for the background. Changes of one
+component at a time cannot undo that.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from harness.fitting.estimation.bumps import Bump, Gaussian
+from harness.fitting.estimation.changes import Changes
+from harness.fitting.estimation.evidence import advantage, evidence
+from harness.fitting.estimation.exchange import is_small, refitted, without_dead
+from harness.fitting.estimation.knots import ample, closest_knots, thinned, with_best_knots
+from harness.fitting.estimation.line_shapes import Lorentzian, Tailed, Voigt
+from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.ovals import Oval, stretch_of
+from harness.fitting.estimation.refit import refit, strengths
+from harness.fitting.estimation.shapes import Shape
+from problems.arrays import Array
+
+SHAPES: dict[str, dict[str, type[Bump]]] = {
+    "peaks": {kind.name: kind for kind in (Gaussian, Lorentzian, Voigt, Tailed)},
+    "spots": {kind.name: kind for kind in (Gaussian, Oval)},
+}
+SCREENED = 5  # among many peaks, the strongest show which shape is worth a trial
+BLEND = 300.0  # the evidence for another shape that a few more Gaussians may still outweigh
+HOPE = 8.0  # in twice the log-likelihood; a start that is no further behind may still win
+
+
+def shapes_like(shape: Shape) -> list[Bump]:
+    """All that its model has, with its sign."""
+    if not isinstance(shape, Bump):
+        return []
+    kinds = SHAPES["peaks" if shape.dimension == 1 else "spots"].values()
+    return [kind(shape.model, shape.signed) for kind in kinds]
+
+
+def _signal(fit: Fit) -> Array:
+    return fit.mean - fit.background
+
+
+def summits(fit: Fit) -> Array:
+    """One component for each top of the components' sum, as high as that."""
+    from scipy import ndimage
+    from scipy.spatial import KDTree
+
+    if len(fit) < 2:
+        return fit.components.copy()
+    signal = _signal(fit)
+    heights = np.abs(signal).reshape(fit.data.grid or -1)
+    is_top = (heights == ndimage.maximum_filter(heights, 3)) & (heights > 0)
+    tops, places = np.flatnonzero(is_top), slice(1, fit.shape.first_width)
+    # Of the nearest components, each top is taken by the one that has most of it.
+    nearest = KDTree(fit.components[:, places]).query(
+        fit.data.places[:, tops].T, list(range(1, min(len(fit), 4) + 1))
+    )[1]
+    parameters = np.moveaxis(fit.components[nearest], 2, 0)
+    shares = np.abs(
+        parameters[0] * fit.shape.profiles(parameters, fit.data.places[:, tops, None])[0]
+    )
+    owners, first = np.unique(nearest[np.arange(len(tops)), shares.argmax(axis=1)], True)
+    components, tops = fit.components[owners], tops[first]
+    is_blend = np.abs(signal[tops]) > 1.1 * np.abs(components[:, 0])
+    components[is_blend, places] = fit.data.places[:, tops[is_blend]].T
+    components[is_blend, 0] = signal[tops[is_blend]]
+    return components
+
+
+def recast(fit: Fit, shape: Bump, components: Array) -> Fit:
+    """Some of its components in another shape, refitted from the best of that shape's starts."""
+    plain, setting = components.copy(), replace(fit.setting, shape=shape)
+    if setting.widths != "given":
+        plain[:, shape.first_width] = np.log(fit.shape.resolution(components))
+    starts = []
+    for form in shape.forms(fit.data.y - fit.background):
+        shaped = shape.shaped(plain, form)
+        if setting.widths != "given":  # as wide as before
+            shaped[:, shape.first_width] += np.log(
+                fit.shape.resolution(components) / shape.resolution(shaped)
+            )
+        start = Fit.start(setting, np.clip(shaped, shape.lower, shape.upper)).under()
+        starts.append(refit(start, steps=3))
+    return refit(min(starts, key=lambda one: one.deviance), steps=12)
+
+
+def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bump]:
+    """Among many components each trial is slow, so a quick look comes first."""
+    assert isinstance(fit.shape, Bump)
+    others = [shape for shape in shapes if shape.name != fit.shape.name]
+    if fit.data.grid:
+        stretch, _ = stretch_of(_signal(fit).reshape(fit.data.grid))
+        return others if stretch > 0.01 + 0.15 / math.sqrt(len(tops)) else []
+    strongest = tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]]
+    near = fit.components[fit.shape.near(fit.components, strongest)]
+    samples = np.unique(fit.shape.windows(strongest, fit.data, 2 * Gaussian.core)[1])
+    data = fit.data.part(samples)
+    offset = fit.mean[samples] - Design(fit.shape, data, near).predict(near)
+    local = replace(fit.setting, data=data, degree=None, spline=None, offset=offset, widths="each")
+    part = Fit.start(local, tops[fit.shape.near(tops, strongest)])
+    usual, *rivals = (recast(part, shape, part.components) for shape in (fit.shape, *others))
+    best = max(rivals, key=lambda rival: advantage(rival, usual), default=usual)
+    return [shape for shape in others if shape is best.shape and advantage(best, usual) > 0]
+
+
+def in_other_shapes(fit: Fit, shapes: Sequence[Bump], changes: Changes) -> Iterator[Fit]:
+    """The starts that promise most, of the fit's components and of their summits."""
+    if not len(fit) or not shapes:
+        return
+    tops = summits(fit)
+    shapes = shapes if is_small(fit) else _worth_a_trial(fit, shapes, tops)
+    ways = {fit.setting.widths, "shared"} if fit.setting.widths == "each" else {fit.setting.widths}
+    for components in [tops, fit.components][int(len(tops) in (0, len(fit))) :]:
+        is_fresh = components is not fit.components
+        starts = [
+            without_dead(recast(start, shape, start.components))
+            for shape in shapes
+            if is_fresh or shape.name != fit.shape.name
+            for start in (fit.with_components(components).under(widths=way) for way in sorted(ways))
+        ]
+        if not starts:
+            continue
+        best = max(starts, key=lambda one: advantage(one, starts[0]))
+        # Summits lack the shoulders of blends, so they are first compared among themselves.
+        if (is_fresh and type(best.shape) is not type(fit.shape)) or advantage(
+            best := changes.pruned(changes.with_best_background(best)), fit
+        ) > -HOPE:
+            yield best
+        plain = [start for start in starts if isinstance(start.shape, Gaussian)]
+        if plain and not isinstance(fit.shape, Gaussian) and evidence(fit, plain[0]) < BLEND:
+            yield plain[0]
+
+
+def on_a_smooth_background(fit: Fit, changes: Changes) -> Fit:
+    """Without the components that such a background can take over."""
+    closest, lean = closest_knots(fit), fit
+    if isinstance(fit.shape, Bump):
+        lean = fit.with_components(fit.components[fit.shape.resolution(fit.components) < closest])
+    rich = refitted(changes.pruned(refitted(ample(lean, closest))))
+    best = thinned(rich, closest)
+    if not is_small(best) or not isinstance(fit.shape, Bump) or fit.setting.widths != "each":
+        return best
+    # A broad component may still be the simpler account of its part.
+    is_lost = np.ones(len(fit), dtype=bool)
+    for component in best.components:
+        is_lost &= np.abs(component - fit.components)[:, 1:].sum(axis=1) > 0.5
+    for component in fit.components[is_lost & (strengths(fit) > 5)][:3]:
+        other = with_best_knots(best.with_components(np.vstack([best.components, component])))
+        best = other if advantage(other, best) > 0 else best
+    return best
+
+
+def on_a_polynomial(fit: Fit, degree: int | None, changes: Changes) -> Iterator[Fit]:
+    """From that `degree` up, by itself and with a broad peak for a hump in the background."""
+    plain = fit.under(degree=degree, spline=None)
+    if fit.setting.spline:
+        start = changes.with_best_background(refitted(plain))
+        if evidence(fit, start) < 10 * len(fit.coefficients):
+            yield start
+    if fit.data.grid or not isinstance(fit.shape, Bump) or fit.setting.widths == "given":
+        return
+    x, background = fit.data.places[0], fit.background
+    hump = background - np.interp(x, x[[0, -1]], background[[0, -1]])
+    top = int((np.abs(hump) if fit.shape.signed else hump).argmax())
+    if len(fit.coefficients) > 3 and abs(hump[top]) > np.ptp(hump) / 2 and is_small(fit):
+        width = np.ptp(x[hump / hump[top] > 0.6]) / 2 + fit.shape.spacing
+        broad = fit.shape.at(hump[[top]], x[[top], None], width)
+        both = np.vstack([fit.components, np.clip(broad, fit.shape.lower, fit.shape.upper)])
+        start = refitted(plain.with_components(both).under(widths="each"))
+        if advantage(start := changes.pruned(changes.with_best_background(start)), fit) > -HOPE:
+            yield start

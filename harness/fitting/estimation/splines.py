@@ -1,0 +1,80 @@
+"""A background that is no polynomial: a cubic spline, which on a curve may have steps."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from problems.arrays import Array
+from problems.measured.models import Samples
+
+DEGREE = 3
+NO_STEPS = np.empty((0, 2))
+
+
+def _padded(knots: Array, span: float) -> Array:
+    return np.concatenate([np.zeros(DEGREE + 1), knots, np.full(DEGREE + 1, span)])
+
+
+def b_splines(knots: Array, span: float, x: Array) -> Array:
+    """Their values (k, m) on [0, span], by de Boor's recursion.
+
+    Importing SciPy's would add a quarter to the time of a small fit.
+    """
+    first, padded, values = (
+        np.searchsorted(knots, x, "right"),
+        _padded(knots, span),
+        np.ones((1, 1)),
+    )
+    for degree in range(1, DEGREE + 1):
+        starts = first + np.arange(DEGREE + 1 - degree, DEGREE + 1)[:, None]
+        rising = values * (x - padded[starts]) / (padded[starts + degree] - padded[starts])
+        values = np.pad(values - rising, ((0, 1), (0, 0))) + np.pad(rising, ((1, 0), (0, 0)))
+    basis = np.zeros((len(knots) + DEGREE + 1, len(x)))
+    basis[first + np.arange(DEGREE + 1)[:, None], np.arange(len(x))] = values
+    return basis
+
+
+class Spline:
+    """`knots` are the inner ones on each axis, and `steps` rows of a place and a sigma.
+
+    Places count from the first sample.
+    """
+
+    def __init__(self, samples: Samples, knots: list[Array], steps: Array = NO_STEPS) -> None:
+        self.samples, self.knots, self.steps = samples, knots, steps
+
+    def along(self, x: Array) -> Array:
+        """The basis (k, m) of a curve's spline at any places."""
+        steps = ndtr((self.steps[:, :1] - x) / self.steps[:, 1:])
+        return np.vstack([b_splines(self.knots[0], self.samples.span, x), steps])
+
+    @cached_property
+    def basis(self) -> Array:
+        """At the samples (k, m)."""
+        if self.samples.y.ndim == 1:
+            return self.along(self.samples.x - self.samples.x[0])
+        rows, columns = (
+            b_splines(knots, size - 1, np.arange(float(size)))
+            for knots, size in zip(self.knots, self.samples.y.shape)
+        )
+        return np.kron(rows, columns)
+
+    def contrasts(self) -> Array:
+        """For each knot and then each step of a curve, what is 0 where it is not needed (n, k)."""
+        (knots,) = self.knots
+        padded, count = _padded(knots, self.samples.span), len(knots) + DEGREE + 1
+        unit = np.eye(count + len(self.steps))
+        jumps = unit[:count]
+        for order in range(1, DEGREE + 1):  # the coefficients of the derivatives
+            lengths = padded[DEGREE + 1 : -order] - padded[order : -DEGREE - 1]
+            jumps = np.diff(jumps, axis=0) * (self.samples.span / lengths)[:, None]
+        return np.vstack([np.diff(jumps, axis=0), unit[count:]])
+
+    def __str__(self) -> str:
+        pieces = " x ".join(str(len(knots) + 1) for knots in self.knots)
+        places = ", ".join(f"{x:.6g}" for x in np.sort(self.steps[:, 0]) + self.samples.x[0])
+        steps = (
+            f", with {'steps' if len(self.steps) > 1 else 'a step'} at {places}" if places else ""
+        )
+        return f"smooth, in {pieces} cubic piece{'' if pieces == '1' else 's'}{steps}"
