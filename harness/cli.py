@@ -143,14 +143,18 @@ def _add_solve_options(solve: argparse.ArgumentParser) -> None:
     add = solve.add_argument_group("the fit").add_argument
     add("--range", nargs=2, type=float, metavar=pair, help="of frequencies, positions or rates")
     add("--window", nargs=2, type=float, metavar=pair, help="the part of x to fit")
-    add("--shape", metavar="gaussian|lorentzian|voigt", help="of peaks; default: gaussian")
+    add(
+        "--shape",
+        help="gaussian, lorentzian, voigt or tailed for peaks, gaussian or oval for spots; "
+        "default: chosen by the data",
+    )
     add("--width", type=float, metavar="SIGMA", help="of peaks or spots; default: fitted")
     add("--signed", action="store_true", help="allow negative peaks, decays or spots")
     add(
         "--background",
         default="default",
-        metavar="DEGREE|none",
-        help="a polynomial; default: chosen by the data",
+        metavar="DEGREE|none|smooth",
+        help="a polynomial, or a spline; default: chosen by the data",
     )
     add("--noise", default="gaussian", metavar="gaussian|poisson", help="poisson is for raw counts")
 

@@ -196,7 +196,9 @@ def unsteady_tone(random: Generator) -> Hard:
 
 def _nights(random: Generator, count: int) -> Array:
     """Of a few seasons."""
-    days = 365 * random.integers(random.integers(1, 5), size=count) + random.integers(90, size=count)
+    days = 365 * random.integers(random.integers(1, 5), size=count) + random.integers(
+        90, size=count
+    )
     return np.sort(days + random.uniform(0, random.uniform(0.05, 0.3), count))
 
 
@@ -243,7 +245,9 @@ def few_samples(random: Generator) -> Hard:
 @kind
 def stretched(random: Generator) -> Hard:
     x = np.linspace(0, 10, random.integers(100, 600))
-    y = between(random, 30, 1000) * np.exp(-((x / random.uniform(0.5, 2)) ** random.uniform(0.5, 0.9)))
+    y = between(random, 30, 1000) * np.exp(
+        -((x / random.uniform(0.5, 2)) ** random.uniform(0.5, 0.9))
+    )
     return Hard("decays", x, y + random.normal(size=len(x)), {"rate": np.empty(0)})
 
 
@@ -252,7 +256,10 @@ def _spots(
 ) -> Hard:
     """`profile` takes the offsets (n, rows, columns) in widths."""
     size, count = int(random.integers(40, 56)), int(random.integers(2, 6))
-    width, amplitude = random.uniform(1.2, 2), between(random, 15, 150) * between(random, 0.4, 1, count)
+    width, amplitude = (
+        random.uniform(1.2, 2),
+        between(random, 15, 150) * between(random, 0.4, 1, count),
+    )
     places = scatter(count, Domain([6, 6], [size - 7, size - 7]), 6 * width, random)
     down, right = (np.indices((size, size))[:, None] - places.T[:, :, None, None]) / width
     waves = ndimage.gaussian_filter(random.normal(size=(size, size)), 6 * width, mode="wrap")

@@ -11,6 +11,7 @@ from pathlib import Path
 import algorithms
 from harness.files.naming import slug
 from harness.files.output_folder import SOLUTION, claimed, require_ours
+from harness.fitting import compilation
 from harness.fitting.deadline import Deadline
 from harness.fitting.output import printed_components, trusted_rows, write_folder
 from harness.fitting.pipeline import Outcome, fit_one
@@ -23,6 +24,7 @@ from harness.presentation.terminal import printable
 from problems.specification import Specification, Value
 
 PROGRESS_SECONDS = 3.0
+COMPILING = "the loops for images, once after an installation; --timeout does not count it"
 
 
 def _print(facts: dict[str, str]) -> None:
@@ -111,6 +113,7 @@ def solve_file(
     folder = Path(out or Path("reports") / f"{slug(Path(name).stem)}-{slug(options.model)}")
     require_ours(folder, SOLUTION)
     algorithms.get(algorithm := str(options.algorithm))
+    compilation.tell(lambda: _print({"compiling": COMPILING}))
     with _progress() as announce:
         outcome = _fit_file(path, reading, options, Circumstances(deadline, announce), jobs)
     print(f"\n{printed_components(outcome)}\n\npenalised problem {outcome.optimisation}")

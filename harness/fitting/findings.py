@@ -41,14 +41,6 @@ def background_at(fit: Fit, samples: Indices) -> tuple[Array, Array]:
     return fit.coefficients @ basis, np.sqrt(np.maximum(scale * variances, 0))
 
 
-def _samples_at(fit: Fit, places: Array) -> Indices:
-    if fit.data.grid:
-        pixels = tuple(places.T.round().astype(int))
-        return np.asarray(np.ravel_multi_index(pixels, fit.data.grid, "clip"))
-    nearest = np.interp(places[:, 0], fit.data.places[0], np.arange(len(fit.data.y)))
-    return nearest.round().astype(np.intp)
-
-
 def table_of(fit: Fit, weights: Array, excess: Array) -> dict[str, Array]:
     """In the fit's own order."""
     shape, scale = fit.shape, np.sqrt(_variance(fit) * excess)
@@ -56,7 +48,7 @@ def table_of(fit: Fit, weights: Array, excess: Array) -> dict[str, Array]:
     largest = shape.largest_errors(fit.components)
     errors = {name: np.minimum(scale * errors[name], largest.get(name, np.inf)) for name in errors}
     if isinstance(shape, Bump):
-        under = _samples_at(fit, fit.components[:, 1 : shape.first_width])
+        under = fit.data.nearest(fit.components[:, 1 : shape.first_width])
         reported["background"], errors["background"] = background_at(fit, under)
 
     def with_errors(names: list[str]) -> dict[str, Array]:
@@ -71,15 +63,16 @@ def table_of(fit: Fit, weights: Array, excess: Array) -> dict[str, Array]:
 
 def _levels(fit: Fit) -> dict[str, str]:
     """A constant is the `offset`; any other background is given at its ends and in the middle."""
-    if len(fit.coefficients) <= 1:
-        offsets = zip(*background_at(fit, np.arange(len(fit.coefficients))))
-        return {"offset": with_error(*offset) for offset in offsets}
-    samples = _samples_at(fit, np.linspace(*fit.data.places[:, [0, -1]].T, 3))
+    if not len(fit.coefficients):
+        return {}
+    samples = fit.data.nearest(np.linspace(*fit.data.places[:, [0, -1]].T, 3))
+    levels = [with_error(*level) for level in zip(*background_at(fit, samples))]
+    if len(fit.coefficients) == 1:
+        return {"offset": levels[0]}
     if fit.data.grid:
         names = ["row {}, column {}".format(*divmod(i, fit.data.grid[1])) for i in samples]
     else:
         names = [f"x = {x:.12g}" for x in fit.shape.model.samples.x[samples]]
-    levels = (with_error(*level) for level in zip(*background_at(fit, samples)))
     return {"level": "; ".join(f"{level} at {name}" for level, name in zip(levels, names))}
 
 

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from harness.fitting import compilation
+from harness.fitting.estimation.bumps import Gaussian
+from harness.fitting.estimation.ovals import Oval
 from harness.fitting.pipeline import Outcome, fit_one
 from harness.fitting.reading.images import Frames
 from harness.fitting.request import Circumstances, FitOptions, Measurement
@@ -20,6 +23,7 @@ PILOTS, MOST_PILOTS = 5, 25  # frames with spots that give the width, and frames
 TRUSTED_SPOTS = 20  # the width of so many is where the next of those frames start
 PARALLEL_SECONDS = 3.0  # less work than this is done before the workers have started
 NAMED_FRAMES = 10
+OWN_SETTINGS = ("background", "offset", "level", "alpha", "noise")  # of each frame
 
 
 class _Frame(NamedTuple):
@@ -59,25 +63,37 @@ def _work(
     return given.deadline.allow(whole)
 
 
-def _common_width(frames: Frames, options: FitOptions, given: Circumstances) -> tuple[float, float]:
-    """The weighted mean of the widths of frames from all over the stack, and its error."""
-    spread = np.linspace(0, frames.count - 1, MOST_PILOTS).round().astype(int)
-    widths, errors = [], []
+def _pilots(frames: Frames, options: FitOptions, given: Circumstances) -> list[Outcome]:
+    """A few frames with spots, from all over the stack."""
+    spread, pilots = np.linspace(0, frames.count - 1, MOST_PILOTS).round().astype(int), []
     for index in dict.fromkeys(spread.reshape(PILOTS, -1).T.ravel().tolist()):
         outcome = _fit_frame(index, frames.read(index), options, given)
         if outcome and len(outcome.fit):
-            widths.append(outcome.columns["width"][0])
-            errors.append(max(outcome.columns["width_error"][0], 1e-9))
+            pilots.append(outcome)
             if given.likely_width is None and len(outcome.fit) >= TRUSTED_SPOTS:
-                given = replace(given, likely_width=float(widths[-1]))
-        if len(widths) == PILOTS:
+                given = replace(given, likely_width=float(outcome.columns["width"][0]))
+        if len(pilots) == PILOTS:
             break
-    if not widths and frames.count <= MOST_PILOTS:  # no frame has a spot, of any width
+    return pilots
+
+
+def _common_shape(pilots: list[Outcome]) -> str:
+    """Ovals, if most pilots say so; frames with few photons cannot."""
+    ovals = sum(isinstance(pilot.fit.shape, Oval) for pilot in pilots)
+    return Oval.name if 2 * ovals > len(pilots) else Gaussian.name
+
+
+def _common_width(pilots: list[Outcome], frames: int) -> tuple[float, float]:
+    """The weighted mean of the pilots' widths, and its error."""
+    if not pilots and frames <= MOST_PILOTS:  # no frame has a spot, of any width
         return FALLBACK_WIDTH, 0.0
-    if not widths:
+    if not pilots:
         raise InputError("no spot stands out to estimate the width from; give --width")
-    precisions = np.array(errors) ** -2.0
-    is_near = np.abs(widths - np.median(widths)) <= 5 * np.array(errors) + 0.05 * np.median(widths)
+    widths, errors = np.array(
+        [[p.columns[k][0] for k in ("width", "width_error")] for p in pilots]
+    ).T
+    precisions = np.maximum(errors, 1e-9) ** -2.0
+    is_near = np.abs(widths - np.median(widths)) <= 5 * errors + 0.05 * np.median(widths)
     precisions = np.where(is_near, precisions, 0.0) if is_near.any() else precisions
     return float(np.average(widths, weights=precisions)), float(precisions.sum() ** -0.5)
 
@@ -105,6 +121,7 @@ def _worst(verdicts: list[Optimisation]) -> Optimisation:
 def fit_frames(
     frames: Frames, options: FitOptions, given: Circumstances, jobs: int | None
 ) -> Outcome:
+    compilation.watch()
     if frames.count == 1:
         return fit_one(Measurement(frames.read(0)), options, given)
     with threadpool_limits(1):  # a frame's matrices are too small to share out
@@ -115,15 +132,20 @@ def _fit_stack(
     frames: Frames, options: FitOptions, given: Circumstances, jobs: int | None
 ) -> Outcome:
     quiet, width_error = Circumstances(given.deadline, frames=frames.count), None
-    if options.width is None:
-        given.announce("finding the width that the frames share")
-        width, width_error = _common_width(frames, options, quiet)
-        options = replace(options, width=width)
+    is_open = options.shape is None and options.by_significance
+    if options.width is None or is_open:
+        given.announce("finding the width and the shape that the frames share")
+        pilots = _pilots(frames, options, quiet)
+        options = replace(options, shape=options.shape or _common_shape(pilots))
+        if options.width is None:
+            width, width_error = _common_width(pilots, frames.count)
+            options = replace(options, width=width)
     started = time.perf_counter()
     outcomes = ((i, _fit_frame(i, frames.read(i), options, quiet)) for i in range(frames.count))
     number, first = next(((i, outcome) for i, outcome in outcomes if outcome), (0, None))
     if first is None:
         raise NothingToFind("every frame is zero or pure background: there is nothing to find")
+    first.settings["shape"] += " (chosen by a few frames for all)" * is_open
 
     def tasks() -> Iterator[tuple[int, Array, FitOptions, Circumstances]]:
         for index in range(number + 1, frames.count):
@@ -162,14 +184,16 @@ def _whole(
         )
     columns = _joined((index, frame.columns) for index, frame in solved.items())
     settings = {
-        name: f"{text} (frame {number})" if name in ("background", "alpha", "noise") else text
+        name: f"{text} (frame {number})" if name in OWN_SETTINGS else text
         for name, text in first.settings.items()
     }
     if width_error is not None:
         settings["width"] += f", with an error of {width_error:.2g}, fitted to a few frames for all"
         share = width_error / columns["width"]
         # A spot fitted 1% too wide comes out 1% lower, and with 1% more area.
-        for name in ("width", "fwhm", "area", "amplitude"):
+        for name in {"width", "long_width", "short_width", "fwhm", "area", "amplitude"} & {
+            *columns
+        }:
             columns[f"{name}_error"] = np.hypot(columns[f"{name}_error"], share * columns[name])
         columns["snr"] = np.abs(columns["amplitude"]) / columns["amplitude_error"]
     return replace(

@@ -9,15 +9,19 @@ from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import evidence
 from harness.fitting.estimation.exchange import index_of
+from harness.fitting.estimation.line_shapes import Voigt
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.selection import Selection
-from harness.fitting.estimation.shapes import Exponential, Wave
+from harness.fitting.estimation.shapes import UNLIKE, Exponential, Wave
 from harness.fitting.request import FitOptions
 from problems.arrays import Mask
 
 LEAST_SNR = 3.0
 ALIAS_MARGIN = 8.0  # in twice the log-likelihood
 WHOLE = 2.5  # widths on each side
+FLANK = 1.5  # a separation
+FLAT_TOP = 60.0  # in errors; a weaker pair with no dip is not told from one line with a flat top
+FAINT, BEND = 0.2, 0.1  # shares of an amplitude
 SLOW = 6.0  # cycles over the span
 SKIRT_ALARMS = 2e-3
 CROWDED = 0.9  # the share of the data that the components cover
@@ -59,7 +63,9 @@ def on_bounds(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
     if not isinstance(shape, Bump) or fit.setting.widths == "given":
         return
     widths, extent = shape.resolution(components), shape.model.domain.width.min()
-    is_narrow = low[:, shape.first_width] & (widths < 3 * np.exp(components[:, shape.first_width]))
+    is_narrow = low[:, shape.first_width]
+    if isinstance(shape, Voigt):  # it may be a Lorentzian
+        is_narrow = is_narrow & (widths < 3 * np.exp(components[:, shape.first_width]))
     advice = ", and may be an outlier; if it is real, give its --width"
     yield from _doubt(rows, is_narrow, "narrow", "a component is as narrow as one sample", advice)
     is_broad = (widths > extent / 10) & (widths > 6 * widths.min(initial=np.inf))
@@ -72,14 +78,45 @@ def on_bounds(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
     yield from _doubt(rows, is_broad, "broad", claim, "; data that reach further would tell")
 
 
+def _on_a_flank(rows: Rows) -> Mask:
+    """The weak components beside a strong one, which a small fault of its shape would give."""
+    shape, components = rows.fit.shape, rows.fit.components
+    heights, sizes = np.abs(rows.table["amplitude"]), shape.resolution(components)
+    chosen = np.zeros(len(heights), dtype=bool)
+    if isinstance(shape, Exponential) or not len(heights):
+        return chosen
+    for row in np.flatnonzero(heights < FAINT * heights.max()):
+        near = shape.near(components, components[[row]], FLANK)
+        is_alike = np.abs(np.log(sizes[near] / sizes[row])) < math.log(UNLIKE)
+        chosen[row] = (is_alike & (heights[row] < FAINT * heights[near])).any()
+    return chosen
+
+
+def on_a_bend(rows: Rows) -> Iterator[Doubt]:
+    """A pliant background can make room for a component, or take a part of one."""
+    fit, shape = rows.fit, rows.fit.shape
+    if not isinstance(shape, Bump) or not len(fit) or len(fit.coefficients) < 4:
+        return
+    places, reach = fit.components[:, 1 : shape.first_width], 3 * shape.resolution(fit.components)
+    ways, bends, background = np.linspace(-1, 1, 5), [], fit.background
+    for axis in np.eye(shape.dimension):
+        shifts = np.outer(reach, axis)
+        levels = np.array([fit.data.between(background, places + way * shifts) for way in ways])
+        bends.append(np.abs(levels - np.linspace(levels[0], levels[-1], 5)).max(axis=0))
+    is_bent = np.max(bends, axis=0) > BEND * np.abs(rows.table["amplitude"])
+    claim = "the background bends under a component"
+    yield from _doubt(rows, is_bent, "background", claim, ", so the two are hard to tell apart")
+
+
 def unresolved(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
     fit, shape, components = rows.fit, rows.fit.shape, rows.fit.components
-    close = shape.has_neighbours(components, shape.unresolved)
+    close = shape.has_neighbours(components, shape.unresolved) | _on_a_flank(rows)
     cause = "one component of another shape looks the same"
     if isinstance(shape, Wave):
         cause = "one line whose amplitude or frequency drifts looks the same; more data would tell"
     elif isinstance(shape, Bump) and shape.dimension == 1:
         close |= shape.has_neighbours(components, 1.2, count=2)  # a tight row of three
+        close |= shape.has_neighbours(components, 1.2) & (rows.table["snr"] < FLAT_TOP)
     elif isinstance(shape, Bump):
         close |= shape.has_neighbours(components, 0.6, 1 if fit.setting.widths == "each" else 2)
     claim = "components are closer than the data resolve"
@@ -126,16 +163,15 @@ def crowding(fit: Fit) -> Iterator[Doubt]:
 
 
 def aliases(rows: Rows, selection: Selection) -> Iterator[Doubt]:
-    fit, pairs, chosen = rows.fit, [], np.zeros(len(rows.fit), dtype=bool)
+    fit, pairs, leads = rows.fit, [], np.full(len(rows.fit), np.inf)
     for component in selection.changes.strongest(fit):
         if (index := index_of(fit, component)) is not None:
-            margin, rivals = (
-                ALIAS_MARGIN * rows.excess[index],
-                selection.changes.aliases(fit, index),
-            )
-            if close := [f for f, other in rivals if evidence(fit, other) < margin]:
-                pairs.append(f"{close[0]:.6g} for {component[2]:.6g}")
-                chosen[index] = True
+            rivals = [(evidence(fit, o), f) for f, o in selection.changes.aliases(fit, index)]
+            lead, frequency = min(rivals, default=(np.inf, 0.0))
+            leads[index] = lead / rows.excess[index]
+            if leads[index] < ALIAS_MARGIN:
+                pairs.append(f"{frequency:.6g} for {component[2]:.6g}")
+    chosen = leads < 4 * ALIAS_MARGIN  # one line at a wrong alias draws others to theirs
     if pairs:
         yield Doubt(
             f"an alias fits about as well (frequency {'; '.join(pairs[:3])}); these sampling times "

@@ -5,22 +5,25 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import advantage, evidence
 from harness.fitting.estimation.exchange import exchanged
-from harness.fitting.estimation.forms import in_other_shapes, shapes_like
+from harness.fitting.estimation.forms import in_other_shapes, on_a_smooth_background, shapes_like
+from harness.fitting.estimation.knots import closest_knots
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.refit import refit
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.selection import Selection
-from harness.fitting.estimation.shapes import Exponential, Stretched
+from harness.fitting.estimation.shapes import Exponential, Stretched, Wave
 from harness.fitting.request import FitOptions
 from problems.measured.models import Decays
 
 MARGIN = 8.0  # in twice the log-likelihood, beyond the price of the further unknowns
 MANY_DECAYS = 4
+SLOW = 8.0  # cycles over the span
 MAX_COMPONENTS, MAX_SAMPLES = 30, 70_000  # beyond these, a second search takes too long
 
 
@@ -70,12 +73,20 @@ def _decay_starts(fit: Fit, selection: Selection) -> list[Fit]:
 def _signed_starts(fit: Fit, selection: Selection) -> Iterator[Fit]:
     """The fit, and its bare background, with negative components allowed, if they leave a dip."""
     setting, threshold = _signed(fit.setting), fit.shape.threshold(fit.components)
-    if selection.degrees:
-        setting = replace(setting, degree=selection.degrees[0], spline=None)
-    bare = Fit.start(setting, fit.components[:0])
-    for start in (with_any_sign(fit), bare):
+    stiff = replace(setting, degree=next(iter(selection.degrees), 1), spline=None)
+    for start in (with_any_sign(fit), Fit.start(stiff, fit.components[:0])):
         found = scan(start)
         if len(found.gains) and found.gains[0] > threshold and found.candidates[0, 0] < 0:
+            yield start
+    if not setting.spline or not isinstance(fit.shape, Bump):
+        return
+    # A smooth background sinks into a dip, and peaks then make its shoulders.
+    found = scan(Fit.start(replace(setting, spline=None), fit.components))
+    is_narrow = fit.shape.resolution(found.candidates) < closest_knots(fit) / 2
+    for dip in found.candidates[is_narrow & (found.candidates[:, 0] < 0)][:2]:
+        both = Fit.start(setting, np.vstack([fit.components, dip]))
+        start = on_a_smooth_background(both, selection.changes)
+        if advantage(start, fit) > 0:
             yield start
 
 
@@ -131,6 +142,24 @@ def wrong_width(rows: Rows, selection: Selection) -> Iterator[Doubt]:
         )
 
 
+def drift(rows: Rows, selection: Selection) -> Iterator[Doubt]:
+    """A few slow sinusoids fit any drift or jump."""
+    fit = rows.fit
+    if not isinstance(fit.shape, Wave) or fit.setting.spline or not _is_affordable(fit):
+        return
+    is_slow = fit.components[:, 2] * fit.shape.model.samples.span < SLOW
+    if not is_slow.any() or fit.freedom < 20:
+        return
+    rest = Fit.start(fit.setting, fit.components[~is_slow])
+    if advantage(on_a_smooth_background(rest, selection.changes), fit) > -MARGIN:
+        yield Doubt(
+            f"a drift or a jump fits as well as the slow lines ({rows.named(is_slow)}); if that is "
+            "what it is, give --background smooth",
+            "slow",
+            is_slow,
+        )
+
+
 def spread_of_rates(fit: Fit) -> Iterator[Doubt]:
     """A few decays fit any spread of rates, and one on an offset fits a narrow one."""
     model, (amplitudes, places) = fit.shape.model, fit.components.T[:2]
@@ -142,7 +171,9 @@ def spread_of_rates(fit: Fit) -> Iterator[Doubt]:
         setting = replace(fit.setting, shape=Stretched(model), widths="shared")
         rival = refit(Fit.start(setting, one), steps=60)
         # With its one more unknown, it must beat a single decay; and it has fewer than two.
-        is_spread = evidence(rival, fit) > (MARGIN if len(fit) == 1 else -MARGIN / 2)
+        is_spread = evidence(rival, fit) > (
+            MARGIN if len(fit) == 1 else -chdtri(2 * len(fit) - 3, 0.01)
+        )
     if is_spread:
         yield Doubt(
             "a continuous spread of rates, such as a stretched exponential, fits as well; take the "

@@ -71,6 +71,7 @@ def doubts(
             *rivals.wrong_sign(rows, selection),
             *(rivals.wrong_shape(rows, selection, options) if is_alone else ()),
             *(rivals.wrong_width(rows, selection) if is_alone else ()),
+            *(rivals.drift(rows, selection) if options.by_significance else ()),
             *components.aliases(rows, selection),
             *blind_spots.harmonics(rows),
         ]
@@ -90,6 +91,7 @@ def doubts(
         *residuals.excess_scatter(),
         *components.on_bounds(rows, options),
         *components.unresolved(rows, options),
+        *components.on_a_bend(rows),
         *components.joined(rows, selection),
         *components.in_correlated_noise(rows),
         *components.crowding(fit),

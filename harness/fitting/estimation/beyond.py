@@ -17,6 +17,7 @@ from problems.measured.models import MAX_RESOLUTION_CELLS
 
 OVERSAMPLING = 3
 LATTICE = 0.99  # the height of the spectral window at which the samples count as on a grid
+PAST_LATTICE = 30  # times half its rate; the scatter about a grid tells its aliases apart
 REPLACED, TRIED = 3, 3  # the strongest lines, and the candidates for each
 MARGIN = 8.0  # in twice the log-likelihood
 
@@ -41,12 +42,15 @@ def _heights(shape: Wave, strengths: Array, step: float, count: int) -> Array:
     return heights
 
 
-def sampling_limit(shape: Wave, weights: Array) -> float:
-    """Half the rate of the grid that the samples lie on, or else what the limit on cells allows."""
+def sampling_limits(shape: Wave, weights: Array) -> tuple[float, float]:
+    """Half the rate of a grid that the samples lie near; and how far they tell frequencies apart.
+
+    Without such a grid, both are what the limit on cells allows.
+    """
     samples = shape.model.samples
     steps = np.diff(samples.x) / samples.spacing
     if np.abs(steps - steps.round()).max() < 1e-3:
-        return 0.5 / samples.spacing
+        return 0.5 / samples.spacing, 0.5 / samples.spacing
     step, count = 1 / (OVERSAMPLING * samples.span), 2 * OVERSAMPLING * MAX_RESOLUTION_CELLS
     window = _heights(shape, weights / weights.sum(), step, count)
     peaks = local_maxima(window)
@@ -54,8 +58,9 @@ def sampling_limit(shape: Wave, weights: Array) -> float:
         near = step * (peak + np.linspace(-0.5, 0.5, 11))
         heights = np.abs(np.exp(1j * np.outer(near, shape.places()[0])) @ weights) / weights.sum()
         if heights.max() > LATTICE:
-            return float(near[heights.argmax()]) / 2
-    return step * count / 2
+            half = float(near[heights.argmax()]) / 2
+            return half, min(PAST_LATTICE * half, step * count / 2)
+    return step * count / 2, step * count / 2
 
 
 def _widened(fit: Fit, limit: float) -> Fit:
@@ -71,7 +76,7 @@ def rivals_beyond(fit: Fit) -> list[Rival]:
     if not isinstance(shape, Wave) or shape.model.samples.is_even:
         return []
     precision, (low, high) = fit.data.precision(fit.mean), (shape.lower[2], shape.upper[2])
-    limit, step = sampling_limit(shape, precision), 1 / (OVERSAMPLING * span)
+    (lattice, limit), step = sampling_limits(shape, precision), 1 / (OVERSAMPLING * span)
     frequencies = step * np.arange(math.floor(limit / step))
     is_outside = (frequencies > high + 1 / span) | (frequencies < low - 1 / span)
     if not (is_outside := is_outside & (frequencies > 1 / span)).any():
@@ -99,7 +104,8 @@ def rivals_beyond(fit: Fit) -> list[Rival]:
                 continue
             # The further out, the more frequencies have had their chance to fit.
             gain -= 2 * math.log(max(frequency / high, 1)) if removed else threshold
-            if gain > -MARGIN * bool(removed):
+            # Past the grid every line has aliases, so one that only ties is no news.
+            if gain > (MARGIN if frequency > lattice else -MARGIN * bool(removed)):
                 instead = float(gone[0, 2]) if removed else None
                 rivals.append((gain, Rival(frequency, instead, gain > MARGIN * bool(removed))))
     return [rival for _, rival in sorted(rivals, key=lambda pair: -pair[0])]

@@ -48,7 +48,7 @@ class Bump(Shape):
     def _sizes(self, components: Array) -> dict[str, Array]:
         """The columns that follow from the widths; `area` is that of a height of 1."""
 
-    def forms(self, signal: Array) -> list[Sequence[float]]:
+    def forms(self, places: Array, signal: Array) -> list[Sequence[float]]:
         """The parameters of the form that a refit to such a signal should start from."""
         return [self.usual_form]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.fitting.estimation.aliases import alias_shifts, best_aliases
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.evidence import advantage, capacity, evidence
+from harness.fitting.estimation.evidence import advantage, advantage_of_form, capacity, evidence
 from harness.fitting.estimation.exchange import exchanged, index_of, is_small, refitted
 from harness.fitting.estimation.knots import with_best_knots
 from harness.fitting.estimation.mixture import Fit
@@ -37,7 +37,7 @@ class Changes:
     def with_best_background(self, fit: Fit) -> Fit:
         """Of its kind: a polynomial stays one, and so does a spline."""
         if fit.setting.spline:
-            return other if advantage(other := with_best_knots(fit), fit) > 1 else fit
+            return other if advantage_of_form(other := with_best_knots(fit), fit) > 1 else fit
         place = self.degrees.index(fit.setting.degree)
         for step in (1, 2, -1):
             if 0 <= place + step < len(self.degrees):

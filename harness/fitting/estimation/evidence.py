@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.noise import FEWEST_SAMPLES, neighbour_correlation, unpredictable
 
 NUISANCE_ALARMS = 0.01  # the chance that noise raises the degree, or frees the widths
 # What these must gain in twice the log-likelihood: a knot and a step of a curve's background, a
@@ -50,6 +51,17 @@ def advantage(fit: Fit, other: Fit, excess: float = 1.0) -> float:
     """Above 0 where the data prefer `fit`, beyond what its further unknowns explain."""
     threshold = max(one.shape.threshold(one.components) for one in (fit, other))
     return evidence(fit, other) / excess - _price(fit, threshold) + _price(other, threshold)
+
+
+def advantage_of_form(fit: Fit, other: Fit) -> float:
+    """`advantage`, where correlated noise may explain what the more pliant of two curves fits."""
+    plain = advantage(fit, other)
+    if fit.data.grid or fit.data.count < FEWEST_SAMPLES:
+        return plain
+    if not any(neighbour_correlation(one, 1e-3)[1] for one in (fit, other)):
+        return plain
+    gain = fit.data.count * math.log(unpredictable(other) / unpredictable(fit))
+    return plain - evidence(fit, other) + gain
 
 
 def capacity(fit: Fit) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.mixture import Design, Fit, is_compiled
+from harness.fitting.estimation.mixture import Design, Fit, Setting, is_compiled
 from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
 from harness.fitting.estimation.spots.cutout import Cutout, compiled_modules
@@ -32,20 +32,25 @@ def without_dead(fit: Fit) -> Fit:
     )
 
 
+def around(fit: Fit, freed: Array, centres: Array, reach: float | None = None) -> Setting:
+    """The samples within reach of some components, where all stands still but those `freed`."""
+    shape, samples = fit.shape, np.arange(len(fit.data.y))
+    if isinstance(shape, Bump):
+        samples = np.unique(shape.windows(centres, fit.data, reach or shape.core)[1])
+    data = fit.data.part(samples)
+    offset = fit.mean[samples] - Design(shape, data, freed).predict(freed)
+    return replace(fit.setting, data=data, degree=None, spline=None, offset=offset)
+
+
 def _refitted_nearby(fit: Fit, before: Array, start: Array) -> Array:
     """The components `start`, in the place of `before`, while all others stand still."""
     shape = fit.shape
     if isinstance(shape, Bump) and is_compiled(shape, fit.data):
         own, enough = len(fit.setting.columns[0]), ROUGH * fit.variance
         return refitted_locally(shape, fit.data, fit.mean_in, before, start, own, enough)
-    samples = np.arange(len(fit.data.y))
-    if isinstance(shape, Bump):
-        samples = np.unique(shape.windows(np.vstack([before, start]), fit.data, shape.core)[1])
-    if not len(samples):
+    local = around(fit, before, np.vstack([before, start]))
+    if not len(local.data.y):
         return start[:0]
-    data = fit.data.part(samples)
-    offset = fit.mean[samples] - Design(shape, data, before).predict(before)
-    local = replace(fit.setting, data=data, degree=None, spline=None, offset=offset)
     return refit(Fit(local, start, np.empty(0)), variance=fit.variance).components
 
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.changes import Changes
-from harness.fitting.estimation.evidence import advantage, evidence
-from harness.fitting.estimation.exchange import is_small, refitted, without_dead
+from harness.fitting.estimation.evidence import advantage, advantage_of_form, evidence
+from harness.fitting.estimation.exchange import around, is_small, refitted, without_dead
 from harness.fitting.estimation.knots import ample, closest_knots, thinned, with_best_knots
 from harness.fitting.estimation.line_shapes import Lorentzian, Tailed, Voigt
-from harness.fitting.estimation.mixture import Design, Fit
+from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.ovals import Oval, stretch_of
 from harness.fitting.estimation.refit import refit, strengths
 from harness.fitting.estimation.shapes import Shape
@@ -59,9 +59,8 @@ def summits(fit: Fit) -> Array:
         fit.data.places[:, tops].T, list(range(1, min(len(fit), 4) + 1))
     )[1]
     parameters = np.moveaxis(fit.components[nearest], 2, 0)
-    shares = np.abs(
-        parameters[0] * fit.shape.profiles(parameters, fit.data.places[:, tops, None])[0]
-    )
+    (profiles,) = fit.shape.profiles(parameters, fit.data.places[:, tops, None])
+    shares = np.abs(parameters[0] * profiles)
     owners, first = np.unique(nearest[np.arange(len(tops)), shares.argmax(axis=1)], True)
     components, tops = fit.components[owners], tops[first]
     is_blend = np.abs(signal[tops]) > 1.1 * np.abs(components[:, 0])
@@ -76,7 +75,7 @@ def recast(fit: Fit, shape: Bump, components: Array) -> Fit:
     if setting.widths != "given":
         plain[:, shape.first_width] = np.log(fit.shape.resolution(components))
     starts = []
-    for form in shape.forms(fit.data.y - fit.background):
+    for form in shape.forms(fit.data.places, _signal(fit) - fit.setting.others):
         shaped = shape.shaped(plain, form)
         if setting.widths != "given":  # as wide as before
             shaped[:, shape.first_width] += np.log(
@@ -93,45 +92,46 @@ def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bu
     others = [shape for shape in shapes if shape.name != fit.shape.name]
     if fit.data.grid:
         stretch, _ = stretch_of(_signal(fit).reshape(fit.data.grid))
-        return others if stretch > 0.01 + 0.15 / math.sqrt(len(tops)) else []
+        if stretch > 0.01 + 0.15 / math.sqrt(len(tops)):
+            return others
     strongest = tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]]
     near = fit.components[fit.shape.near(fit.components, strongest)]
-    samples = np.unique(fit.shape.windows(strongest, fit.data, 2 * Gaussian.core)[1])
-    data = fit.data.part(samples)
-    offset = fit.mean[samples] - Design(fit.shape, data, near).predict(near)
-    local = replace(fit.setting, data=data, degree=None, spline=None, offset=offset, widths="each")
+    local = replace(around(fit, near, strongest, 2 * Gaussian.core), widths="each")
     part = Fit.start(local, tops[fit.shape.near(tops, strongest)])
     usual, *rivals = (recast(part, shape, part.components) for shape in (fit.shape, *others))
+    if fit.data.grid:  # close pairs look like ovals too, but are better told as pairs
+        usual = Fit.start(replace(local, widths=fit.setting.widths), near)
     best = max(rivals, key=lambda rival: advantage(rival, usual), default=usual)
     return [shape for shape in others if shape is best.shape and advantage(best, usual) > 0]
 
 
 def in_other_shapes(fit: Fit, shapes: Sequence[Bump], changes: Changes) -> Iterator[Fit]:
     """The starts that promise most, of the fit's components and of their summits."""
-    if not len(fit) or not shapes:
+    if not len(fit) or not shapes or (len(shapes) == 1 and not is_small(fit) and fit.data.grid):
         return
     tops = summits(fit)
     shapes = shapes if is_small(fit) else _worth_a_trial(fit, shapes, tops)
-    ways = {fit.setting.widths, "shared"} if fit.setting.widths == "each" else {fit.setting.widths}
     for components in [tops, fit.components][int(len(tops) in (0, len(fit))) :]:
-        is_fresh = components is not fit.components
+        is_fresh, ways = components is not fit.components, {fit.setting.widths}
+        if fit.setting.widths != "given" and len(components) > 1:
+            ways |= {"shared", "each"} if is_fresh else {"shared"}
         starts = [
             without_dead(recast(start, shape, start.components))
-            for shape in shapes
-            if is_fresh or shape.name != fit.shape.name
             for start in (fit.with_components(components).under(widths=way) for way in sorted(ways))
+            for shape in shapes
+            if is_fresh or type(shape) is not type(fit.shape)
         ]
         if not starts:
             continue
         best = max(starts, key=lambda one: advantage(one, starts[0]))
-        # Summits lack the shoulders of blends, so they are first compared among themselves.
-        if (is_fresh and type(best.shape) is not type(fit.shape)) or advantage(
-            best := changes.pruned(changes.with_best_background(best)), fit
-        ) > -HOPE:
+        # Summits lack the shoulders of blends, so they are only compared among themselves.
+        is_new = is_fresh and type(best.shape) is not type(fit.shape)
+        best = best if is_new else changes.pruned(changes.with_best_background(best))
+        if is_new or advantage_of_form(best, fit) > -HOPE:
             yield best
         plain = [start for start in starts if isinstance(start.shape, Gaussian)]
-        if plain and not isinstance(fit.shape, Gaussian) and evidence(fit, plain[0]) < BLEND:
-            yield plain[0]
+        if plain and not isinstance(fit.shape, Gaussian) and evidence(fit, plain[-1]) < BLEND:
+            yield plain[-1]
 
 
 def on_a_smooth_background(fit: Fit, changes: Changes) -> Fit:
@@ -158,7 +158,7 @@ def on_a_polynomial(fit: Fit, degree: int | None, changes: Changes) -> Iterator[
     plain = fit.under(degree=degree, spline=None)
     if fit.setting.spline:
         start = changes.with_best_background(refitted(plain))
-        if evidence(fit, start) < 10 * len(fit.coefficients):
+        if advantage_of_form(start, fit) > -BLEND / 3:
             yield start
     if fit.data.grid or not isinstance(fit.shape, Bump) or fit.setting.widths == "given":
         return

@@ -1,4 +1,4 @@
-"""Where a smooth background needs knots and steps: more than enough are fitted, and then thinned."""
+"""Where a smooth background needs knots and steps: too many are fitted, and then thinned."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import KNOT_PRICE, STEP_PRICE, advantage
 from harness.fitting.estimation.exchange import refitted
 from harness.fitting.estimation.mixture import Fit
+from harness.fitting.estimation.noise import bulk_excess
 from harness.fitting.estimation.refit import background_covariance, strengths
 from harness.fitting.estimation.splines import DEGREE, NO_STEPS, Spline
 from problems.arrays import EPSILON, TINY, Array
@@ -17,6 +18,7 @@ STIFFNESS = 5.0  # in widths; with knots so far apart, a spline cannot stand for
 FIRST_PIECES, MAX_KNOTS, MAX_ENTRIES = 48, 300, 2 * 10**7
 GRADING = 1.3  # towards an end of the data, each piece is so much shorter than the last
 MAX_STEPS, STEP_STRENGTH = 20, 10.0  # steps are tried under the components of that many errors
+JUMP = 7.0  # times the median difference of neighbours, which is 4.7 sigma of that
 IMAGE_PIECES = (1, 2, 3, 4, 6, 8, 11, 16)
 
 
@@ -51,16 +53,37 @@ def _more_knots(x: Array, knots: Array, closest: float) -> Array:
     return np.sort(chosen)
 
 
+def _jumps(fit: Fit) -> Array:
+    """The steps that the data take between two samples, as where a detector is changed."""
+    from scipy import ndimage
+
+    # Peaks may already stand for a jump, and only the bare data show where it is.
+    y, side = fit.data.y, 1
+    if not isinstance(fit.shape, Bump):
+        y, side = y - fit.mean + fit.background, 12
+    used, x = fit.data.weights > 0, fit.shape.model.samples.x
+    x, y = x[used] - x[0], y[used]
+    rises = np.abs(ndimage.correlate1d(y, np.repeat([-1.0, 1.0], side), mode="nearest"))[1:]
+    beside = np.maximum(np.roll(rises, side), np.roll(rises, -side))
+    scores = rises / np.maximum(2.5 * beside, JUMP * np.median(rises) + TINY)
+    scores *= (rises == ndimage.maximum_filter1d(rises, 2 * side + 1)) & (np.diff(x) > 0)
+    jumps = np.argsort(-scores)[: min(np.sum(scores > 1), 3)]
+    return np.column_stack([x[jumps] + np.diff(x)[jumps] / 2, np.diff(x)[jumps] / 10])
+
+
 def _more_steps(fit: Fit, closest: float) -> Array:
     """Scattering leaves a step under a line. One that has lost its line is an edge, and stays."""
-    old = fit.setting.spline.steps if fit.setting.spline else NO_STEPS
-    if not isinstance(fit.shape, Bump):
-        return old
-    strength, span, steps = strengths(fit), fit.shape.model.samples.span, []
-    strong = np.argsort(-strength)[: min(np.sum(strength > STEP_STRENGTH), MAX_STEPS)]
-    lines = np.column_stack([fit.components[:, 1], fit.shape.resolution(fit.components)])[strong]
-    for place, width in [*lines[lines[:, 1] < closest / 2], *old]:
-        if all(abs(place - other) > 2 * width for other in (0, span, *(p for p, _ in steps))):
+    old, lines = fit.setting.spline.steps if fit.setting.spline else NO_STEPS, NO_STEPS
+    if isinstance(fit.shape, Bump):
+        strength, widths = strengths(fit), fit.shape.resolution(fit.components)
+        strong = np.argsort(-strength)[: min(np.sum(strength > STEP_STRENGTH), MAX_STEPS)]
+        lines = np.column_stack([fit.components[:, 1], widths])[
+            strong[widths[strong] < closest / 2]
+        ]
+    taken, steps = [0.0, fit.shape.model.samples.span], []
+    for place, width in [*_jumps(fit), *lines, *old]:
+        if np.abs(np.subtract(taken, place)).min() > 2 * width:
+            taken.append(place)
             steps.append((place, width))
     return np.reshape(steps, (-1, 2))
 
@@ -107,14 +130,14 @@ def thinned(fit: Fit, closest: float) -> Fit:
         return best[1]
     # In units of the errors, dropping a term is a projection; these keep twice the digits of
     # the updates of a covariance.
-    variances, axes = np.linalg.eigh(background_covariance(fit) * fit.variance)
+    variances, axes = np.linalg.eigh(background_covariance(fit) * fit.variance * bulk_excess(fit))
     errors = np.sqrt(np.maximum(variances, EPSILON * variances[-1]))
     tests, scores = spline.contrasts() @ axes * errors, fit.coefficients @ axes / errors
     (knots,), is_kept = spline.knots, np.ones(len(tests), dtype=bool)
     is_knot = np.arange(len(tests)) < len(knots)
     # Close knots can stand for the step under a line, so that is judged only once they are gone.
     offsets = np.abs(spline.steps[:, :1] - fit.components[:, 1]) / spline.steps[:, 1:]
-    is_edge = offsets.min(axis=1, initial=np.inf) > 1
+    is_edge = (offsets.min(axis=1, initial=np.inf) > 1) | (not isinstance(fit.shape, Bump))
     full = np.where(is_knot, KNOT_PRICE, STEP_PRICE)
     for prices in (full * np.append(is_knot[: len(knots)], is_edge), full):
         while (is_open := is_kept & (prices > 0)).any():

@@ -94,7 +94,7 @@ class Tailed(Bump):
     name, widths, reach, core = "tailed", 2, 6.0, 3.5
     form_bounds, usual_form = [(-30.0, 30.0)], [1.0]
 
-    def forms(self, signal: Array) -> list[Sequence[float]]:
+    def forms(self, places: Array, signal: Array) -> list[Sequence[float]]:
         return [[1.0], [-1.0]]
 
     @staticmethod

@@ -94,9 +94,9 @@ def neighbour_correlation(fit: Fit, alarms: float) -> tuple[float, bool]:
     return correlation, correlation > max(rare, LEAST_CORRELATION) and not is_rounding(fit)
 
 
-def _autoregression(scores: Array) -> tuple[Array, Array]:
-    """Along the first axis: the weights of the earlier scores that predict each, and what is left."""
-    order = min(MAX_ORDER, len(scores) // 8)
+def _autoregression(scores: Array, most: int = MAX_ORDER) -> tuple[Array, Array]:
+    """Along the first axis: the weights by which earlier scores predict each, and what is left."""
+    order = min(most, len(scores) // 8)
     lagged = np.lib.stride_tricks.sliding_window_view(scores, order + 1, axis=0)
     cases = lagged.reshape(-1, order + 1)
     moments = cases.T @ cases
@@ -110,6 +110,21 @@ def whitened(scores: Array) -> Array:
     for _ in range(scores.ndim):
         scores = _autoregression(scores)[1].T
     return np.asarray(scores / (scores[scores != 0].std() + TINY))
+
+
+def unpredictable(fit: Fit) -> float:
+    """The sum of squares of what its two forerunners cannot predict of a curve's residual."""
+    residual = (fit.data.y - fit.mean) * np.sqrt(fit.data.precision(fit.mean))
+    return float(np.square(_autoregression(residual, 2)[1]).sum()) + TINY
+
+
+def bulk_excess(fit: Fit) -> float:
+    """Like `long_run_excess` on a curve, but from neighbours alone, and blind to a local misfit."""
+    if fit.data.count < FEWEST_SAMPLES or not neighbour_correlation(fit, 1e-3)[1]:
+        return 1.0
+    scores = clipped_scores(fit)
+    sums, differences = (np.median(np.abs(scores[1:] + s * scores[:-1])) for s in (1, -1))
+    return max(float(sums / (differences + 1e-3 * sums + TINY)) ** 2, 1.0)
 
 
 @once_for_each_fit

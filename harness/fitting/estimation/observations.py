@@ -49,6 +49,22 @@ class Observations:
     def chi_square(self, mean: Array) -> float:
         return float(self.precision(mean) @ (self.y - mean) ** 2)
 
+    def nearest(self, places: Array) -> Indices:
+        """The sample at each of some places (n, d)."""
+        if self.grid:
+            pixels = tuple(places.T.round().astype(int))
+            return np.asarray(np.ravel_multi_index(pixels, self.grid, "clip"))
+        return self.between(np.arange(1.0 * len(self.y)), places).round().astype(np.intp)
+
+    def between(self, values: Array, places: Array) -> Array:
+        """Values at the samples, interpolated linearly to some places (n, d)."""
+        from scipy import ndimage
+
+        if self.grid:
+            image = values.reshape(self.grid)
+            return np.asarray(ndimage.map_coordinates(image, places.T, order=1, mode="nearest"))
+        return np.interp(places[:, 0], self.places[0], values)
+
     def part(self, samples: Indices) -> "Observations":
         y, weights = self.y[samples], self.weights[samples]
         return replace(self, places=self.places[:, samples], y=y, weights=weights, grid=None)

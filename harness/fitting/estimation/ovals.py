@@ -28,9 +28,12 @@ class Oval(Bump):
     form_bounds, usual_form = [(-1.2, 1.2), (-10.0, 10.0)], [0.1, 0.0]
     periods: ClassVar = {"angle": 180.0}
 
-    def forms(self, signal: Array) -> list[Sequence[float]]:
-        stretch, angle = stretch_of(signal.reshape(self.model.samples.y.shape))
-        return [[max(stretch, 0.02), angle]]
+    def forms(self, places: Array, signal: Array) -> list[Sequence[float]]:
+        image = np.zeros(self.model.samples.y.shape)
+        image[tuple(places.astype(int))] = signal
+        stretch, angle = stretch_of(image)
+        # Spots that are long in either of two directions cancel in that sum.
+        return [[max(stretch, 0.05), angle], [0.05, angle + math.pi / 4]][: 1 + (stretch < 0.2)]
 
     def radii(self, components: Array, reach: float) -> Array:
         radii: Array = reach * np.exp(components[:, 3] + np.abs(components[:, 4]))

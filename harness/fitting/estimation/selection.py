@@ -8,7 +8,7 @@ import numpy as np
 from harness.fitting.estimation import forms
 from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.changes import Changes
-from harness.fitting.estimation.evidence import advantage, capacity
+from harness.fitting.estimation.evidence import advantage, advantage_of_form, capacity
 from harness.fitting.estimation.exchange import (
     FEW_COMPONENTS,
     exchanged,
@@ -110,21 +110,24 @@ class Selection:
         yield from forms.in_other_shapes(self.best, self.shapes, self.changes)
         if self.may_smooth and not self.best.setting.spline and self._may_be_rough():
             start = forms.on_a_smooth_background(self.best, self.changes)
-            if advantage(start, self.best) > -forms.HOPE:
+            if advantage_of_form(start, self.best) > -forms.HOPE:
                 yield start
         if self.may_smooth:
             yield from forms.on_a_polynomial(self.best, self.degrees[0], self.changes)
 
     def _may_be_rough(self) -> bool:
-        """On an image a trial is slow, and a background that no polynomial holds raises the degree."""
+        """On an image a trial is slow, and a rough background would have raised the degree."""
         return not self.best.data.grid or len(self.changes.higher_degrees(self.best)) < 3
 
     def try_other_forms(self) -> None:
         for _ in range(MAX_FORMS):
             before = self.best
             for start in self._other_forms():
-                was_settled = self.is_settled
-                self._consider(self.settled(start), was_settled)
+                was_settled, rival = self.is_settled, self.settled(start)
+                if advantage_of_form(rival, self.best) > 0 and not _has_one_spread(rival):
+                    self.best = rival
+                else:
+                    self.is_settled = was_settled
             if self.best is before:
                 return
             if self._reweigh():
@@ -140,7 +143,7 @@ class Selection:
             if len(forms.summits(self.best)) == len(self.best) and not self._is_correlated(1e-4):
                 return
         for start in self._other_forms():
-            if advantage(start, self.best) > forms.BLEND / 3:
+            if advantage_of_form(start, self.best) > forms.BLEND / 3:
                 self.best = start
 
     def _is_correlated(self, alarms: float) -> bool:
@@ -220,10 +223,10 @@ class Selection:
     def _reweigh(self) -> bool:
         """Whether the weights changed."""
         weights = signal_weights(self.best) if self.may_reweigh else None
-        if weights is not None and self.is_reweighted and not self.best.data.grid:
-            # A misfit at a sharp line passes for noise, and low weights then let it stay.
-            if signal_weights(self._weighted(1.0)) is None:
-                weights = None
+        # A misfit at a sharp line passes for noise, and low weights then let it stay.
+        is_suspect = weights is not None and self.is_reweighted and not self.best.data.grid
+        if is_suspect and signal_weights(self._weighted(1.0)) is None:
+            weights = None
         if weights is None and not self.is_reweighted:
             return False
         self.best = self._weighted(1.0 if weights is None else weights)
