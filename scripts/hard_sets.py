@@ -179,7 +179,8 @@ def tones_on_a_drift(random: Generator) -> Hard:
     def drift(x: Array) -> Array:
         u = x / len(x)
         shapes = [u, np.exp(-5 * u), 1.0 * (u > random.uniform(0.2, 0.8)), np.sqrt(u)]
-        return between(random, 0.3, 20) * shapes[random.integers(4)] + random.normal(size=len(x))
+        drifted: Array = between(random, 0.3, 20) * shapes[random.integers(4)]
+        return drifted + random.normal(size=len(x))
 
     return _even_tones(random, drift)
 

@@ -116,7 +116,8 @@ def solve_file(
     compilation.tell(lambda: _print({"compiling": COMPILING}))
     with _progress() as announce:
         outcome = _fit_file(path, reading, options, Circumstances(deadline, announce), jobs)
-    print(f"\n{printed_components(outcome)}\n\npenalised problem {outcome.optimisation}")
+    print(f"\n{printed_components(outcome)}\n{trusted_rows(outcome)}".rstrip())
+    print(f"\npenalised problem {outcome.optimisation}")
     specification = _specification(path, reading, options)
     with claimed(folder, SOLUTION):
         write_folder(folder, outcome, specification, algorithm)
@@ -129,6 +130,4 @@ def solve_file(
     print(f"\nfit: {outcome.verdict}")
     for warning in outcome.warnings:
         print(printable(f"- {warning}"))
-    if outcome.warnings and (trusted := trusted_rows(outcome)):
-        print(trusted)
     return outcome

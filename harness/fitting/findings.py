@@ -36,7 +36,7 @@ def _variance(fit: Fit) -> float:
 def background_at(fit: Fit, samples: Indices) -> tuple[Array, Array]:
     """Its values and their errors."""
     basis = fit.setting.basis[:, samples]
-    variances = np.vecdot(basis, background_covariance(fit) @ basis, axis=0)
+    variances = np.vecdot(basis.T, basis.T @ background_covariance(fit))
     scale = _variance(fit) * long_run_excess(fit)
     return fit.coefficients @ basis, np.sqrt(np.maximum(scale * variances, 0))
 
@@ -47,9 +47,10 @@ def table_of(fit: Fit, weights: Array, excess: Array) -> dict[str, Array]:
     reported, errors = shape.reported(fit.components), standard_errors(fit, covariances(fit))
     largest = shape.largest_errors(fit.components)
     errors = {name: np.minimum(scale * errors[name], largest.get(name, np.inf)) for name in errors}
+    under: Indices = np.zeros(len(fit), dtype=np.intp)
     if isinstance(shape, Bump):
         under = fit.data.nearest(fit.components[:, 1 : shape.first_width])
-        reported["background"], errors["background"] = background_at(fit, under)
+    reported["background"], errors["background"] = background_at(fit, under)
 
     def with_errors(names: list[str]) -> dict[str, Array]:
         return {n: reported[n] for n in names} | {f"{n}_error": errors[n] for n in names}
@@ -65,7 +66,7 @@ def _levels(fit: Fit) -> dict[str, str]:
     """A constant is the `offset`; any other background is given at its ends and in the middle."""
     if not len(fit.coefficients):
         return {}
-    samples = fit.data.nearest(np.linspace(*fit.data.places[:, [0, -1]].T, 3))
+    samples = fit.data.nearest(np.linspace(fit.data.places[:, 0], fit.data.places[:, -1], 3))
     levels = [with_error(*level) for level in zip(*background_at(fit, samples))]
     if len(fit.coefficients) == 1:
         return {"offset": levels[0]}

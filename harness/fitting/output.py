@@ -8,7 +8,6 @@ import numpy as np
 
 from harness.files.csv_writing import to_csv
 from harness.files.output_folder import SOLUTION, write_atomically, write_manifest
-from harness.fitting.findings import background_at
 from harness.fitting.pipeline import Outcome
 from harness.presentation.numbers import with_error
 from harness.presentation.terminal import aligned
@@ -70,7 +69,7 @@ def trusted_rows(outcome: Outcome) -> str:
     """Of a doubtful fit: how much of its table can be used all the same."""
     count, doubted = len(outcome.columns["doubt"]), np.count_nonzero(outcome.columns["doubt"] != "")
     if not doubted:
-        return "No row is in doubt, but the table may lack something." if count else ""
+        return "No row is in doubt, but see the warnings." if count and outcome.warnings else ""
     if doubted == count:
         return "Every row is in doubt."
     return f"Rows in doubt: {doubted:,} of {count:,}. The column doubt is empty for the others."
@@ -83,8 +82,7 @@ def fitted_samples(outcome: Outcome) -> dict[str, Array]:
     columns = {"y": y, "fit": fit.mean, "background": fit.background, "residual": y - fit.mean}
     if fit.data.grid:
         return {name: column.reshape(fit.data.grid) for name, column in columns.items()}
-    errors = background_at(fit, np.arange(len(y)))[1]
-    return {"x": samples.x} | columns | {"background_error": errors}
+    return {"x": samples.x} | columns
 
 
 def _csv(columns: dict[str, Array]) -> str:

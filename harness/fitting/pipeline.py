@@ -20,7 +20,7 @@ from harness.fitting.estimation.forms import SHAPES, recast, shapes_like
 from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.observations import Observations, rounding_variance
 from harness.fitting.estimation.refit import FINE, refit
-from harness.fitting.estimation.scans import scan
+from harness.fitting.estimation.scans import scan, skirts
 from harness.fitting.estimation.selection import Selection
 from harness.fitting.estimation.shapes import Exponential, Shape, Wave
 from harness.fitting.findings import choices, penalised_weights, table_of
@@ -170,7 +170,7 @@ def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances
     fit = _estimate(selection, options, given.deadline)
 
     given.announce("judging the fit")
-    excess = scan(fit).excess(fit.components)
+    excess = np.maximum(scan(fit).excess(fit.components), 2 * skirts(fit))
     weights = merged.weights
     if options.by_significance:
         weights = penalised_weights(fit, lines, weights)

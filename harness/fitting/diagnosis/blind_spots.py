@@ -17,6 +17,7 @@ from harness.fitting.estimation.refit import covariances
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.shapes import Wave
 from harness.fitting.request import FitOptions
+from harness.presentation.numbers import plural
 from problems.arrays import TINY, Array
 
 LEAST_FREEDOM, AMPLE_FREEDOM = 6, 20
@@ -61,7 +62,7 @@ def too_few_samples(fit: Fit) -> Iterator[Doubt]:
     if fit.freedom < LEAST_FREEDOM:
         yield Doubt(
             f"{fit.data.count} samples are too few to check a fit of "
-            f"{fit.data.count - fit.freedom} unknowns; only more samples can help",
+            f"{plural(fit.data.count - fit.freedom, 'unknown')}; only more samples can help",
             "few samples",
             True,
         )

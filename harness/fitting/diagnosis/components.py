@@ -20,10 +20,9 @@ LEAST_SNR = 3.0
 ALIAS_MARGIN = 8.0  # in twice the log-likelihood
 WHOLE = 2.5  # widths on each side
 FLANK = 1.5  # a separation
-FLAT_TOP = 60.0  # in errors; a weaker pair with no dip is not told from one line with a flat top
+FLAT_TOP = 60.0  # in errors; a stronger pair is told from one line with a flat top
 FAINT, BEND = 0.2, 0.1  # shares of an amplitude
-SLOW = 6.0  # cycles over the span
-SKIRT_ALARMS = 2e-3
+SLOW = 40.0  # cycles over the span, times the amplitude over its error
 CROWDED = 0.9  # the share of the data that the components cover
 
 
@@ -68,7 +67,7 @@ def on_bounds(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
         is_narrow = is_narrow & (widths < 3 * np.exp(components[:, shape.first_width]))
     advice = ", and may be an outlier; if it is real, give its --width"
     yield from _doubt(rows, is_narrow, "narrow", "a component is as narrow as one sample", advice)
-    is_broad = (widths > extent / 10) & (widths > 6 * widths.min(initial=np.inf))
+    is_broad = shape.are_broad(components)
     if is_broad.sum() == 1 and len(fit.coefficients) <= 3:  # a hump is a component if it is whole
         places = components[:, 1 : shape.first_width]
         room = np.minimum(places, shape.model.domain.upper - places).min(axis=1)
@@ -89,6 +88,18 @@ def _on_a_flank(rows: Rows) -> Mask:
         near = shape.near(components, components[[row]], FLANK)
         is_alike = np.abs(np.log(sizes[near] / sizes[row])) < math.log(UNLIKE)
         chosen[row] = (is_alike & (heights[row] < FAINT * heights[near])).any()
+    return chosen
+
+
+def _like_a_flat_top(rows: Rows) -> Mask:
+    """The pairs of peaks that are about as high as each other, with hardly a dip between."""
+    shape, components = rows.fit.shape, rows.fit.components
+    heights, errors = rows.table["amplitude"], rows.table["amplitude_error"]
+    chosen = shape.has_neighbours(components, 1.2) & (rows.table["snr"] < FLAT_TOP)
+    for row in np.flatnonzero(chosen):
+        near = shape.near(components, components[[row]], 1.2)
+        slack = 0.05 * abs(heights[row]) + 2 * (errors[near] + errors[row])
+        chosen[row] = np.sum(np.abs(heights[near] - heights[row]) < slack) > 1
     return chosen
 
 
@@ -116,7 +127,7 @@ def unresolved(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
         cause = "one line whose amplitude or frequency drifts looks the same; more data would tell"
     elif isinstance(shape, Bump) and shape.dimension == 1:
         close |= shape.has_neighbours(components, 1.2, count=2)  # a tight row of three
-        close |= shape.has_neighbours(components, 1.2) & (rows.table["snr"] < FLAT_TOP)
+        close |= _like_a_flat_top(rows)
     elif isinstance(shape, Bump):
         close |= shape.has_neighbours(components, 0.6, 1 if fit.setting.widths == "each" else 2)
     claim = "components are closer than the data resolve"
@@ -128,7 +139,7 @@ def unresolved(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
 
 def joined(rows: Rows, selection: Selection) -> Iterator[Doubt]:
     shape, chosen = rows.fit.shape, np.zeros(len(rows.fit), dtype=bool)
-    for pairs in selection.joined:
+    for pairs in selection.joined if isinstance(shape, Bump) else ():  # a sinusoid has its skirt
         places = pairs[:, shape.linear, None] - rows.fit.components[:, shape.linear]
         chosen[np.abs(places).argmin(axis=1) if len(chosen) else []] = True
     claim = "two or more that the data do not resolve fit better than one component"
@@ -140,12 +151,12 @@ def in_correlated_noise(rows: Rows) -> Iterator[Doubt]:
     fit = rows.fit
     if not isinstance(fit.shape, Wave) or (rows.excess == 1).all():
         return
-    is_slow = fit.components[:, 2] * fit.shape.model.samples.span < SLOW
+    cycles = fit.components[:, 2] * fit.shape.model.samples.span
+    is_slow = cycles * np.maximum(rows.table["snr"], 5) < SLOW
     claim = "correlated noise can give a line of so few cycles"
     yield from _doubt(rows, is_slow, "slow", claim, "; only a longer series can tell")
-    has_skirt = rows.skirt_chances < SKIRT_ALARMS / len(fit)
     cause = ": its amplitude or phase drifts, or it is a hump in the noise"
-    yield from _doubt(rows, has_skirt, "misfit", "a line leaves power close beside it", cause)
+    yield from _doubt(rows, rows.misfitting, "misfit", "a line leaves power close beside it", cause)
 
 
 def crowding(fit: Fit) -> Iterator[Doubt]:

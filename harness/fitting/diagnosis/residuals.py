@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.exchange import is_small, refitted
+from harness.fitting.estimation.exchange import refitted
 from harness.fitting.estimation.noise import (
     clipped_scores,
     is_rounding,
@@ -93,8 +93,8 @@ class Residuals:
 
     def _moved_without(self, samples: Indices) -> Mask:
         fit = self._fit
-        if isinstance(fit.shape, Bump) or not is_small(fit):
-            return self._rows.over(samples) & (isinstance(fit.shape, Bump) or self._rows.misfitting)
+        if isinstance(fit.shape, Bump):
+            return self._rows.over(samples)
         weights = fit.data.weights.copy()
         weights[samples] = 0
         return self._rows.moved_by(refitted(fit.under(data=replace(fit.data, weights=weights))))
@@ -111,7 +111,7 @@ class Residuals:
         beside = (distances <= max(levels[:3].max(), noise)).sum() - len(samples)
         if len(samples) < max(3, beside) or len(levels) < 8 or self._is_rounding:
             return False
-        is_flat_top = (np.diff(samples) == 1).any() and np.ptp(fit.mean[samples]) > noise
+        is_flat_top = (np.diff(samples) == 1).any()
         return bool(is_flat_top or len(samples) > 0.02 * len(y) > 3)
 
     def saturation(self) -> Iterator[Doubt]:

@@ -9,8 +9,8 @@ from scipy.special import chdtri
 
 from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.evidence import advantage, evidence
-from harness.fitting.estimation.exchange import exchanged
+from harness.fitting.estimation.evidence import advantage, advantage_of_form, evidence
+from harness.fitting.estimation.exchange import exchanged, refitted
 from harness.fitting.estimation.forms import in_other_shapes, on_a_smooth_background, shapes_like
 from harness.fitting.estimation.knots import closest_knots
 from harness.fitting.estimation.mixture import Fit, Setting
@@ -140,6 +140,18 @@ def wrong_width(rows: Rows, selection: Selection) -> Iterator[Doubt]:
             "width",
             rows.moved_by(rival),
         )
+
+
+def wrong_background(rows: Rows, options: FitOptions) -> Iterator[Doubt]:
+    """Where a degree was given; what it leaves could otherwise pass for correlated noise."""
+    fit, degree = rows.fit, rows.fit.setting.degree
+    if options.background in ("default", "smooth") or fit.freedom < 8:
+        return
+    more = 1 if isinstance(fit.shape, Exponential) else 3
+    rival = refitted(fit.under(degree=more + (-1 if degree is None else degree)))
+    if advantage_of_form(rival, fit) > MARGIN:
+        warning = "a background of a higher degree fits better; try leaving out --background"
+        yield Doubt(warning, "background", rows.moved_by(rival))
 
 
 def drift(rows: Rows, selection: Selection) -> Iterator[Doubt]:

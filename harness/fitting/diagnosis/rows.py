@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.noise import clipped_scores
-from harness.fitting.estimation.scans import BATCH, hints_of_pairs
+from harness.fitting.estimation.scans import BATCH, hints_of_pairs, skirts
 from harness.fitting.estimation.shapes import UNLIKE, Wave
 from problems.arrays import TINY, Array, Indices, Mask
 
@@ -20,7 +20,7 @@ MOVED = 2.0  # in errors
 OVERLAP = 1.6  # the separation under which one component's fault is another's too
 ALARMS = 2e-3  # the chance that noise passes for a misfit at a row, by each test
 REACHES, FAR = (2.0, 4.0, 7.0), 7.0  # in widths
-SKIRT = np.array([1.0, 2, 3, 4, 5])  # on each side of a line, in cycles over the span
+STEADY = 20.0  # in errors that allow for its skirt; a weaker line may be a part of that
 
 
 class Doubt(NamedTuple):
@@ -96,7 +96,7 @@ class Rows:
         gains = gradient**2 / (matrix.diagonal() * self.fit.variance + TINY)
         return np.bincount(owners + 1, gains, len(self.fit) + 1)[1:] > 0.1
 
-    def _sums(self, values: Array, reach: float) -> Array:
+    def _sums(self, values: Array | Indices | Mask, reach: float) -> Array:
         """Of values at the samples, under each peak or spot."""
         shape, sums = self.fit.shape, []
         assert isinstance(shape, Bump)
@@ -118,7 +118,7 @@ class Rows:
         if not len(fit) or not isinstance(shape, Bump | Wave):
             return np.ones(len(fit), dtype=bool)
         if isinstance(shape, Wave):
-            return self.with_neighbours(self.skirt_chances < ALARMS)
+            return self.with_neighbours((skirts(fit) > 0) & (self.table["snr"] < STEADY))
         squares, used = clipped_scores(fit).ravel() ** 2, (fit.data.weights > 0).astype(float)
         chances = [chdtrc(1 + 2 * shape.dimension, hints_of_pairs(fit, shape)[0] / self.excess)]
         for reach in REACHES:
@@ -137,19 +137,3 @@ class Rows:
         correlation = np.minimum(lagged / (squares + TINY), 0.95)
         excess = squares / np.maximum(count, 1) * (1 + correlation) / (1 - correlation)
         return np.asarray(excess > 2.5)
-
-    @cached_property
-    def skirt_chances(self) -> Array:
-        """For each sinusoid, the chance that noise leaves so much power close beside it."""
-        fit = self.fit
-        offsets = np.append(-SKIRT, SKIRT) / fit.shape.model.samples.span
-        precision = fit.data.precision(fit.mean)
-        turns, weighted = np.exp(1j * np.outer(offsets, fit.data.places)), fit.data.y - fit.mean
-        powers = [
-            np.sum(
-                np.abs(turns @ (precision * weighted * np.exp(1j * f * fit.data.places[0]))) ** 2
-            )
-            for f in fit.components[:, 2]
-        ]
-        scale = precision.sum() / 2 * fit.variance * self.excess
-        return np.asarray(chdtrc(2 * len(offsets), np.array(powers) / scale))

@@ -17,12 +17,7 @@ def _advice(options: FitOptions) -> str:
     """What was given, and may be the cause of structure in the residual."""
     if not options.by_significance:
         return "lower alpha, or leave it out so that significance decides"
-    tries = []
-    if options.background not in ("default", "smooth"):
-        tries.append("leaving out --background")
-    if options.range and options.model != "peaks":
-        tries.append("a wider --range")
-    return f"try {', or '.join(tries)}" if tries else ""
+    return "try a wider --range" if options.range and options.model != "peaks" else ""
 
 
 def _left_undone(
@@ -72,6 +67,7 @@ def doubts(
             *(rivals.wrong_shape(rows, selection, options) if is_alone else ()),
             *(rivals.wrong_width(rows, selection) if is_alone else ()),
             *(rivals.drift(rows, selection) if options.by_significance else ()),
+            *rivals.wrong_background(rows, options),
             *components.aliases(rows, selection),
             *blind_spots.harmonics(rows),
         ]

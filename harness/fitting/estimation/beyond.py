@@ -95,9 +95,10 @@ def rivals_beyond(fit: Fit) -> list[Rival]:
         excess = found.excess(gone if removed else found.candidates).max(initial=1.0)
         own = 0.5 * precision.sum() * np.hypot(*gone.T[:2]).sum()
         least = 0.6 * (own or math.sqrt(0.5 * threshold * fit.variance * precision.sum()))
-        for peak in peaks[np.argsort(-heights[peaks])[:TRIED]]:
-            if heights[peak] < least:
-                break
+        peaks = peaks[np.argsort(-heights[peaks])]
+        peaks, best = peaks[heights[peaks] >= least], 0.0
+        is_past = frequencies[peaks] > lattice
+        for peak in [*peaks[~is_past][:TRIED], *peaks[is_past][:TRIED]]:
             other = exchanged(wide, removed, np.array([[0, 0, frequencies[peak]]]))
             gain, frequency = evidence(other, wide) / excess, float(other.components[-1, 2])
             if low <= frequency <= high:
@@ -105,7 +106,8 @@ def rivals_beyond(fit: Fit) -> list[Rival]:
             # The further out, the more frequencies have had their chance to fit.
             gain -= 2 * math.log(max(frequency / high, 1)) if removed else threshold
             # Past the grid every line has aliases, so one that only ties is no news.
-            if gain > (MARGIN if frequency > lattice else -MARGIN * bool(removed)):
+            if gain > (best + MARGIN if frequency > lattice else -MARGIN * bool(removed)):
+                best = best if frequency > lattice else max(best, gain)
                 instead = float(gone[0, 2]) if removed else None
                 rivals.append((gain, Rival(frequency, instead, gain > MARGIN * bool(removed))))
     return [rival for _, rival in sorted(rivals, key=lambda pair: -pair[0])]

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.shapes import Columns, Shape, rare_height
-from problems.arrays import Array, Indices, mesh
+from problems.arrays import Array, Indices, Mask, mesh
 from problems.measure import Measure
 from problems.measured.models import Peaks, Spots
 
@@ -48,7 +48,7 @@ class Bump(Shape):
     def _sizes(self, components: Array) -> dict[str, Array]:
         """The columns that follow from the widths; `area` is that of a height of 1."""
 
-    def forms(self, places: Array, signal: Array) -> list[Sequence[float]]:
+    def forms(self, places: Array, signal: Array) -> Sequence[Sequence[float]]:
         """The parameters of the form that a refit to such a signal should start from."""
         return [self.usual_form]
 
@@ -82,6 +82,11 @@ class Bump(Shape):
     def radii(self, components: Array, reach: float) -> Array:
         """Where each has fallen as far as a Gaussian has at `reach` widths."""
         return reach * self.resolution(components)
+
+    def are_broad(self, components: Array) -> Mask:
+        """Which are so wide, beside the data and the others, that they may be background."""
+        widths, extent = self.resolution(components), self.model.domain.width.min()
+        return np.asarray((widths > extent / 10) & (widths > 6 * widths.min(initial=np.inf)))
 
     def typical_width(self, components: Array) -> float:
         if not len(components):

@@ -36,6 +36,8 @@ class Changes:
 
     def with_best_background(self, fit: Fit) -> Fit:
         """Of its kind: a polynomial stays one, and so does a spline."""
+        if fit.setting.spline and fit.data.grid and not is_small(fit):
+            return fit  # its pieces were chosen with care, and each trial is slow
         if fit.setting.spline:
             return other if advantage_of_form(other := with_best_knots(fit), fit) > 1 else fit
         place = self.degrees.index(fit.setting.degree)

@@ -44,7 +44,10 @@ def _price(fit: Fit, threshold: float) -> float:
     widths = len(fit) * (len(own) - fit.shape.first_width) + len(shared) * bool(len(fit))
     is_unusual = isinstance(fit.shape, Bump) and not isinstance(fit.shape, Gaussian)
     forms = _critical(min(widths, 1)) + _critical(widths - 1) + FORM_PRICE * is_unusual
-    return len(fit) * threshold + forms + _background_price(fit)
+    count = len(fit)
+    if isinstance(fit.shape, Bump) and len(fit.coefficients) > 3:
+        count += int(fit.shape.are_broad(fit.components).sum())  # a background may do their work
+    return count * threshold + forms + _background_price(fit)
 
 
 def advantage(fit: Fit, other: Fit, excess: float = 1.0) -> float:

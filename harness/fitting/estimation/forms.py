@@ -13,12 +13,18 @@ import numpy as np
 from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.changes import Changes
 from harness.fitting.estimation.evidence import advantage, advantage_of_form, evidence
-from harness.fitting.estimation.exchange import around, is_small, refitted, without_dead
+from harness.fitting.estimation.exchange import (
+    FEW_COMPONENTS,
+    around,
+    is_small,
+    refitted,
+    without_dead,
+)
 from harness.fitting.estimation.knots import ample, closest_knots, thinned, with_best_knots
 from harness.fitting.estimation.line_shapes import Lorentzian, Tailed, Voigt
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.ovals import Oval, stretch_of
-from harness.fitting.estimation.refit import refit, strengths
+from harness.fitting.estimation.refit import covariances, refit, strengths
 from harness.fitting.estimation.shapes import Shape
 from problems.arrays import Array
 
@@ -28,6 +34,8 @@ SHAPES: dict[str, dict[str, type[Bump]]] = {
 }
 SCREENED = 5  # among many peaks, the strongest show which shape is worth a trial
 BLEND = 300.0  # the evidence for another shape that a few more Gaussians may still outweigh
+PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
+LEAST_STRETCH = 0.01
 HOPE = 8.0  # in twice the log-likelihood; a start that is no further behind may still win
 
 
@@ -66,7 +74,7 @@ def summits(fit: Fit) -> Array:
     is_blend = np.abs(signal[tops]) > 1.1 * np.abs(components[:, 0])
     components[is_blend, places] = fit.data.places[:, tops[is_blend]].T
     components[is_blend, 0] = signal[tops[is_blend]]
-    return components
+    return np.asarray(components)
 
 
 def recast(fit: Fit, shape: Bump, components: Array) -> Fit:
@@ -96,13 +104,42 @@ def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bu
             return others
     strongest = tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]]
     near = fit.components[fit.shape.near(fit.components, strongest)]
-    local = replace(around(fit, near, strongest, 2 * Gaussian.core), widths="each")
+    local = replace(around(fit, near, strongest, 2 * Gaussian.core), widths="each", own_forms=True)
     part = Fit.start(local, tops[fit.shape.near(tops, strongest)])
     usual, *rivals = (recast(part, shape, part.components) for shape in (fit.shape, *others))
     if fit.data.grid:  # close pairs look like ovals too, but are better told as pairs
         usual = Fit.start(replace(local, widths=fit.setting.widths), near)
     best = max(rivals, key=lambda rival: advantage(rival, usual), default=usual)
     return [shape for shape in others if shape is best.shape and advantage(best, usual) > 0]
+
+
+def is_credible(fit: Fit) -> bool:
+    """Among many spots, the typical one must call for what is fitted, and not only close pairs."""
+    shape = fit.shape
+    if not fit.data.grid or len(fit) < FEW_COMPONENTS:
+        return True
+    if isinstance(shape, Oval):
+        return bool(np.median(np.abs(fit.components[:, 4]) - 2 * _errors(fit, 4)) > LEAST_STRETCH)
+    if fit.setting.widths != "each":
+        return True
+    places, logs, errors = fit.components[:, 1:3], fit.components[:, 3], _errors(fit, 3)
+    offsets = np.abs(logs - np.median(logs))
+    is_whole = ((places > shape.lower[1:3] + 1) & (places < shape.upper[1:3] - 1)).all(axis=1)
+    is_odd = is_whole & (offsets > PAIR_WIDTH + 3 * errors)
+    return bool(np.median(offsets / (errors + 0.02)) >= 1 or is_odd.any())
+
+
+def _errors(fit: Fit, column: int) -> Array:
+    return np.asarray(np.sqrt(covariances(fit)[:, column, column] * fit.variance))
+
+
+def with_other_sharing(fit: Fit) -> Iterator[Fit]:
+    """With a form for each component in place of one for all, or the reverse."""
+    if fit.shape.widths > 1 and len(fit) > 1 and fit.setting.widths != "given":
+        has_own = fit.setting.own_forms and fit.setting.widths == "each"
+        start = without_dead(refit(fit.under(widths="each", own_forms=not has_own), steps=8))
+        if advantage_of_form(start, fit) > 0:
+            yield start
 
 
 def in_other_shapes(fit: Fit, shapes: Sequence[Bump], changes: Changes) -> Iterator[Fit]:
@@ -115,13 +152,15 @@ def in_other_shapes(fit: Fit, shapes: Sequence[Bump], changes: Changes) -> Itera
         is_fresh, ways = components is not fit.components, {fit.setting.widths}
         if fit.setting.widths != "given" and len(components) > 1:
             ways |= {"shared", "each"} if is_fresh else {"shared"}
+        # Ovals that are long in either of two directions have no form in common.
+        some, has_own = fit.with_components(components), fit.data.grid is not None
         starts = [
             without_dead(recast(start, shape, start.components))
-            for start in (fit.with_components(components).under(widths=way) for way in sorted(ways))
+            for start in (some.under(widths=way, own_forms=has_own) for way in sorted(ways))
             for shape in shapes
             if is_fresh or type(shape) is not type(fit.shape)
         ]
-        if not starts:
+        if not (starts := list(filter(is_credible, starts))):
             continue
         best = max(starts, key=lambda one: advantage(one, starts[0]))
         # Summits lack the shoulders of blends, so they are only compared among themselves.
@@ -156,7 +195,8 @@ def on_a_smooth_background(fit: Fit, changes: Changes) -> Fit:
 def on_a_polynomial(fit: Fit, degree: int | None, changes: Changes) -> Iterator[Fit]:
     """From that `degree` up, by itself and with a broad peak for a hump in the background."""
     plain = fit.under(degree=degree, spline=None)
-    if fit.setting.spline:
+    highest = fit.under(degree=changes.degrees[-1], spline=None) if fit.setting.spline else None
+    if highest is not None and advantage_of_form(highest, fit) > -10 * BLEND:
         start = changes.with_best_background(refitted(plain))
         if advantage_of_form(start, fit) > -BLEND / 3:
             yield start

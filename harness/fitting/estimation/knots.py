@@ -7,10 +7,10 @@ import numpy as np
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.evidence import KNOT_PRICE, STEP_PRICE, advantage
-from harness.fitting.estimation.exchange import refitted
+from harness.fitting.estimation.exchange import is_small, refitted
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.noise import bulk_excess
-from harness.fitting.estimation.refit import background_covariance, strengths
+from harness.fitting.estimation.refit import background_covariance, refit, strengths
 from harness.fitting.estimation.splines import DEGREE, NO_STEPS, Spline
 from problems.arrays import EPSILON, TINY, Array
 
@@ -19,7 +19,7 @@ FIRST_PIECES, MAX_KNOTS, MAX_ENTRIES = 48, 300, 2 * 10**7
 GRADING = 1.3  # towards an end of the data, each piece is so much shorter than the last
 MAX_STEPS, STEP_STRENGTH = 20, 10.0  # steps are tried under the components of that many errors
 JUMP = 7.0  # times the median difference of neighbours, which is 4.7 sigma of that
-IMAGE_PIECES = (1, 2, 3, 4, 6, 8, 11, 16)
+IMAGE_PIECES = (1, 2, 3, 4, 6, 8, 11)
 
 
 def closest_knots(fit: Fit) -> float:
@@ -72,8 +72,8 @@ def _jumps(fit: Fit) -> Array:
 
 
 def _more_steps(fit: Fit, closest: float) -> Array:
-    """Scattering leaves a step under a line. One that has lost its line is an edge, and stays."""
-    old, lines = fit.setting.spline.steps if fit.setting.spline else NO_STEPS, NO_STEPS
+    """Scattering leaves a step under a line. Two close steps could stand for a line."""
+    lines: Array = NO_STEPS
     if isinstance(fit.shape, Bump):
         strength, widths = strengths(fit), fit.shape.resolution(fit.components)
         strong = np.argsort(-strength)[: min(np.sum(strength > STEP_STRENGTH), MAX_STEPS)]
@@ -81,8 +81,10 @@ def _more_steps(fit: Fit, closest: float) -> Array:
             strong[widths[strong] < closest / 2]
         ]
     taken, steps = [0.0, fit.shape.model.samples.span], []
-    for place, width in [*_jumps(fit), *lines, *old]:
-        if np.abs(np.subtract(taken, place)).min() > 2 * width:
+    for place, width in [*_jumps(fit), *lines]:
+        if np.abs(np.subtract(taken, place)).min() > max(
+            2 * width, closest * isinstance(fit.shape, Bump)
+        ):
             taken.append(place)
             steps.append((place, width))
     return np.reshape(steps, (-1, 2))
@@ -121,13 +123,13 @@ def thinned(fit: Fit, closest: float) -> Fit:
     if fit.data.grid:
         best, sizes = None, _image_pieces(fit, closest)
         for place, pieces in enumerate(sizes):
-            other = refitted(with_spline(fit, _on_a_grid(fit, pieces)))
+            other = with_spline(fit, _on_a_grid(fit, pieces))
             if best is None or advantage(other, best[1]) > 0:
                 best = place, other
             elif place > best[0] + 1:
                 break
         assert best
-        return best[1]
+        return refitted(best[1])
     # In units of the errors, dropping a term is a projection; these keep twice the digits of
     # the updates of a covariance.
     variances, axes = np.linalg.eigh(background_covariance(fit) * fit.variance * bulk_excess(fit))
@@ -153,5 +155,6 @@ def thinned(fit: Fit, closest: float) -> Fit:
 
 def with_best_knots(fit: Fit) -> Fit:
     closest = closest_knots(fit)
-    rich = fit if fit.data.grid and fit.setting.spline else refitted(ample(fit, closest))
-    return thinned(rich, closest)
+    if fit.data.grid and fit.setting.spline:
+        return thinned(fit, closest)
+    return thinned(refit(ample(fit, closest), steps=8 if is_small(fit) else 2), closest)

@@ -81,7 +81,7 @@ def _smeared(u: Array, tail: Array) -> Array:
     scaled = np.exp(-0.5 * u * u) * erfcx(np.abs(z))
     # Past the top erfcx overflows, and is 2 exp(z^2) less its mirror image.
     far = 2 * np.exp(np.minimum((0.5 / tail - u) / tail, 0))
-    return math.sqrt(math.pi / 2) / tail * np.where(z < 0, far - scaled, scaled)
+    return np.asarray(math.sqrt(math.pi / 2) / tail * np.where(z < 0, far - scaled, scaled))
 
 
 class Tailed(Bump):
@@ -94,7 +94,7 @@ class Tailed(Bump):
     name, widths, reach, core = "tailed", 2, 6.0, 3.5
     form_bounds, usual_form = [(-30.0, 30.0)], [1.0]
 
-    def forms(self, places: Array, signal: Array) -> list[Sequence[float]]:
+    def forms(self, places: Array, signal: Array) -> Sequence[Sequence[float]]:
         return [[1.0], [-1.0]]
 
     @staticmethod

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lstsq
 
 from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.observations import Observations
@@ -28,6 +29,7 @@ Widths = Literal["given", "shared", "each"]
 class Setting:
     """All of a fit but its numbers.
 
+    Components with widths of their own share their form, unless they have `own_forms`.
     A `spline` takes the place of the polynomial of that `degree`. In the refit of a few components
     among many, `offset` is what the others predict, and what all share stands still.
     """
@@ -36,6 +38,7 @@ class Setting:
     data: Observations
     degree: int | None
     widths: Widths
+    own_forms: bool = False
     spline: Spline | None = None
     offset: Array | None = None
     _bases: dict[int, Array] = field(default_factory=dict, repr=False)
@@ -53,6 +56,17 @@ class Setting:
             )
         return self._bases[self.degree]
 
+    def combined(self, coefficients: Array) -> Array:
+        return self.spline.combined(coefficients) if self.spline else coefficients @ self.basis
+
+    def products(self, vector: Array) -> Array:
+        return self.spline.products(vector) if self.spline else self.basis @ vector
+
+    def gram(self, precision: Array) -> Array:
+        if self.spline:
+            return self.spline.gram(precision)
+        return (self.basis * precision) @ self.basis.T
+
     @property
     def others(self) -> Array | float:
         return 0.0 if self.offset is None else self.offset
@@ -61,7 +75,9 @@ class Setting:
     def columns(self) -> tuple[list[int], list[int]]:
         """The parameters that each component has for itself, and those that all share."""
         first, end = self.shape.first_width, self.shape.first_width + self.shape.widths
-        own = end - self.shape.common if self.widths == "each" else first
+        own = first
+        if self.widths == "each":
+            own = end - self.shape.common if self.own_forms else first + 1
         shared = range(own + (self.widths == "given"), end if self.offset is None else 0)
         return list(range(own)), list(shared)
 
@@ -72,7 +88,7 @@ class Design:
     def __init__(self, shape: Shape, data: Observations, components: Array) -> None:
         self._shape, self._count, self._size = shape, len(components), len(data.y)
         self._windows: tuple[Indices, Indices] | None = None
-        is_large = self._count * self._size > DENSE_ENTRIES
+        is_large = max(self._count, 1) * self._size > DENSE_ENTRIES
         if isinstance(shape, Bump) and shape.reach < np.inf and is_large:
             owners, samples = self._windows = shape.windows(components, data, shape.reach)
             self._parameters, self._places = (
@@ -156,10 +172,10 @@ class Fit:
         """With the background that fits what the components leave."""
         design = design_of(setting.shape, setting.data, components)
         bare = design.predict(components) + setting.others
-        weighted = setting.basis * setting.data.precision(setting.data.y + 1)
-        moments = weighted @ (setting.data.y - bare)
-        coefficients = np.linalg.lstsq(weighted @ setting.basis.T, moments)[0]
-        mean = bare + coefficients @ setting.basis
+        precision = setting.data.precision(setting.data.y + 1)
+        moments = setting.products(precision * (setting.data.y - bare))
+        coefficients = lstsq(setting.gram(precision), moments, lapack_driver="gelsy")[0]
+        mean = bare + setting.combined(coefficients)
         return cls(setting, components, coefficients, design=design, mean=mean)
 
     def under(self, **changes: Any) -> "Fit":
@@ -211,7 +227,7 @@ class Fit:
 
     @property
     def background(self) -> Array:
-        return self.coefficients @ self.setting.basis
+        return self.setting.combined(self.coefficients)
 
     @property
     def freedom(self) -> int:
@@ -258,6 +274,8 @@ class Fit:
         (columns, shared), residual = self.setting.columns, self.data.y - self.mean
         count = len(self) * len(columns) + len(shared)
         is_dense = count + len(basis) < DENSE_UNKNOWNS
+        if isinstance(design, SpotDesign) and self.setting.spline:
+            design = Design(self.shape, self.data, self.components)  # it takes all terms at once
         if isinstance(design, SpotDesign):
             places = np.full(self.components.shape, -1)
             places[:, columns] = np.arange(count - len(shared)).reshape(len(columns), -1).T
@@ -275,12 +293,19 @@ class Fit:
         else:
             roots = np.sqrt(precision)
             own, rows = design.rows(self.components, columns, shared, roots)
-            common, residual = np.vstack([rows, basis * roots]), residual * roots
-            gradient = np.concatenate([own @ residual, common @ residual])
+            residual = residual * roots
             if not sparse.issparse(own):
-                rows = np.vstack([own, common])
-                return rows @ rows.T, gradient
-            inner, border, corner = own @ own.T, own @ common.T, common @ common.T
+                rows = np.vstack([own, rows, basis * roots])
+                return rows @ rows.T, rows @ residual
+            pulls = self.setting.products(residual * roots)
+            gradient = np.concatenate([own @ residual, rows @ residual, pulls])
+            weighted = own.copy()
+            weighted.data *= roots[weighted.indices]
+            inner, border = own @ own.T, np.hstack([own @ rows.T, weighted @ basis.T])
+            side = np.reshape(
+                [self.setting.products(row * roots) for row in rows], (len(rows), len(basis))
+            )
+            corner = np.block([[rows @ rows.T, side], [side.T, self.setting.gram(precision)]])
             if is_dense:
                 return np.block([[inner.toarray(), border], [border.T, corner]]), gradient
         return sparse.block_array([[inner, border], [border.T, corner]], format="csr"), gradient

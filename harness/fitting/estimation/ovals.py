@@ -28,7 +28,7 @@ class Oval(Bump):
     form_bounds, usual_form = [(-1.2, 1.2), (-10.0, 10.0)], [0.1, 0.0]
     periods: ClassVar = {"angle": 180.0}
 
-    def forms(self, places: Array, signal: Array) -> list[Sequence[float]]:
+    def forms(self, places: Array, signal: Array) -> Sequence[Sequence[float]]:
         image = np.zeros(self.model.samples.y.shape)
         image[tuple(places.astype(int))] = signal
         stretch, angle = stretch_of(image)

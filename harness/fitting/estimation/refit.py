@@ -182,7 +182,9 @@ def strengths(fit: Fit) -> Array:
     """Each component's amplitude over its error, if the noise is white."""
     linear = fit.shape.linear
     variances = np.trace(covariances(fit)[:, :linear, :linear], 0, 1, 2) / linear * fit.variance
-    return np.sqrt((fit.components[:, :linear] ** 2).sum(axis=1) / (variances + TINY))
+    return np.asarray(
+        np.linalg.norm(fit.components[:, :linear], axis=1) / np.sqrt(variances + TINY)
+    )
 
 
 @once_for_each_fit

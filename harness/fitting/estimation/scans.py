@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit, once_for_each_fit
@@ -15,6 +16,7 @@ from problems.arrays import TINY, Array, Indices
 OVERSAMPLING = 6  # frequencies for each cycle over the span
 FEWEST_CELLS = 60  # independent ones, for the level of the noise to be read from a scan
 BAND_CELLS = 60
+SKIRT = np.arange(1.0, 6)  # on each side of a line, in cycles over the span
 CORRELATED = 5e-4  # the chance that white noise passes for correlated
 UNCERTAINTY = 1.25  # a level of noise that is itself estimated must not let more of it pass
 MAX_CANDIDATES = 20_000
@@ -181,6 +183,25 @@ def _scan_waves(fit: Fit, shape: Wave) -> Scan:
     is_read = fit.data.count >= 2 * FEWEST_CELLS
     excess = _noise_spectrum(fit, frequencies, gains) if is_read else _white
     return _ranked(candidates, gains[peaks], excess)
+
+
+@once_for_each_fit
+def skirts(fit: Fit) -> Array:
+    """Close beside each sinusoid, the residual's power over that of white noise.
+
+    It is 0 unless it is plainly over the noise's level in the wider band.
+    """
+    samples, precision = fit.shape.model.samples, fit.data.precision(fit.mean)
+    if not isinstance(fit.shape, Wave) or not len(fit):
+        return np.zeros(len(fit))
+    levels, (rates,) = scan(fit).excess(fit.components), fit.data.places
+    if not samples.is_even and (levels == 1).all():  # gaps make neighbouring cells alike
+        return np.zeros(len(fit))
+    turns = np.exp(1j * np.outer(np.append(-SKIRT, SKIRT) / samples.span, rates))
+    weighted = precision * (fit.data.y - fit.mean) / math.sqrt(precision.sum() * fit.variance)
+    sums = [turns @ (weighted * np.exp(1j * f * rates)) for f in fit.components[:, 2]]
+    powers, freedom = np.mean(np.abs(sums) ** 2, axis=1), 2 * len(turns)
+    return np.where(chdtrc(freedom, freedom * powers / levels) < 2 * CORRELATED, powers, 0.0)
 
 
 def _scan_decays(fit: Fit) -> Scan:

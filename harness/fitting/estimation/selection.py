@@ -17,7 +17,7 @@ from harness.fitting.estimation.exchange import (
     refitted,
     without_dead,
 )
-from harness.fitting.estimation.mixture import Fit, Widths, is_compiled
+from harness.fitting.estimation.mixture import Fit, Widths
 from harness.fitting.estimation.noise import neighbour_correlation, signal_weights
 from harness.fitting.estimation.refit import FINE, covariances, refit
 from harness.fitting.estimation.scans import scan
@@ -25,33 +25,12 @@ from harness.fitting.estimation.shapes import Exponential
 from problems.arrays import Array
 
 WIDTH_SLACK = 0.15  # the share by which a given width may be off while the search fits it
-PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
 NARROWING = 0.3  # the logarithm of how much narrower the halves of a line start
 HOPELESS = 3.0  # in chi-square; a free width that promises less will not pay its price of 6.6
 SHARP = 1e-3  # a gain in chi-square that moves no value by a noticeable share of its error
+NO_DIP = 1.0  # the separation under which a pair has one top
 MAX_ROUNDS, MAX_FORMS = 30, 3
 MAX_RESTARTED, MAX_FUSED = 30, 1000  # components
-
-
-def _has_one_spread(fit: Fit) -> bool:
-    """Whether many spots of free widths only show one width, with close pairs taken for one."""
-    shape = fit.shape
-    if (
-        fit.setting.widths != "each"
-        or not is_compiled(shape, fit.data)
-        or len(fit) < FEW_COMPONENTS
-    ):
-        return False
-    places, logs = fit.components[:, 1:3], fit.components[:, 3]
-    offsets, errors = (
-        np.abs(logs - np.median(logs)),
-        np.sqrt(covariances(fit)[:, 3, 3] * fit.variance),
-    )
-    is_whole = np.logical_and.reduce(
-        (places > shape.lower[1:3] + 1) & (places < shape.upper[1:3] - 1), axis=1
-    )
-    is_odd = is_whole & (offsets > PAIR_WIDTH + 3 * errors)
-    return bool(np.median(offsets / (errors + 0.02)) < 1 and not is_odd.any())
 
 
 @dataclass
@@ -96,7 +75,7 @@ class Selection:
         self.try_other_forms()
         if isinstance(self.best.shape, Exponential):
             self._leave_out_the_undetermined()
-        elif self.best.shape.dimension == 1 and self._is_only_a_description():
+        elif self.best.shape.dimension == 1:
             self._join_the_unresolved()
         self._keep_what_moves_the_values()
         if given is not None:
@@ -108,6 +87,8 @@ class Selection:
     def _other_forms(self) -> Iterator[Fit]:
         """Each is made from the best fit at the time."""
         yield from forms.in_other_shapes(self.best, self.shapes, self.changes)
+        if self._may_vary:
+            yield from forms.with_other_sharing(self.best)
         if self.may_smooth and not self.best.setting.spline and self._may_be_rough():
             start = forms.on_a_smooth_background(self.best, self.changes)
             if advantage_of_form(start, self.best) > -forms.HOPE:
@@ -124,7 +105,7 @@ class Selection:
             before = self.best
             for start in self._other_forms():
                 was_settled, rival = self.is_settled, self.settled(start)
-                if advantage_of_form(rival, self.best) > 0 and not _has_one_spread(rival):
+                if advantage_of_form(rival, self.best) > 0 and forms.is_credible(rival):
                     self.best = rival
                 else:
                     self.is_settled = was_settled
@@ -181,27 +162,22 @@ class Selection:
         if is_moved.any() and len(without_dead(other)) == len(fit):
             self.best = other
 
-    def _is_only_a_description(self) -> bool:
-        """Whether it leaves a structure, or is so free that two components make any profile."""
-        fit = self.best
-        is_free = fit.setting.widths == "each" and not isinstance(fit.shape, Gaussian)
-        return is_free or self._is_correlated(1e-4 if fit.data.count > 100 else 1e-2)
-
     def _join_the_unresolved(self) -> None:
         """Only a model that explains the data can tell apart what the data do not resolve."""
-        shape, before = self.best.shape, self.best
+        shape, before, separation = self.best.shape, self.best, self.best.shape.unresolved
+        if before.setting.widths == "each" and not isinstance(shape, Gaussian):
+            separation = NO_DIP  # two of them make any profile
+        elif not self._is_correlated(1e-4 if before.data.count > 100 else 1e-2):
+            return
         for _ in range(3):
             fit = self.best
-            close = fit.components[shape.has_neighbours(fit.components, shape.unresolved)]
+            close = fit.components[shape.has_neighbours(fit.components, separation)]
             if not len(close):
                 break
             self.joined.append(close)
             for component in close[np.argsort(np.abs(close[:, : shape.linear]).sum(axis=1))]:
                 index = index_of(fit, component)
-                if (
-                    index is not None
-                    and shape.has_neighbours(fit.components, shape.unresolved)[index]
-                ):
+                if index is not None and shape.has_neighbours(fit.components, separation)[index]:
                     fit = exchanged(fit, [index], close[:0])
             self.best = refitted(fit)
         if (fit := self.best) is not before and is_small(fit):  # what was chosen for the pairs
@@ -247,7 +223,7 @@ class Selection:
         if len(fused := shape.fused(fit.components)) < len(fit):
             each = refitted(Fit.start(replace(fit.setting, widths="each"), fused))
             for other in (each, refitted(each.under(widths="shared"))):
-                if advantage(other, self.best) > 0 and not _has_one_spread(other):
+                if advantage(other, self.best) > 0 and forms.is_credible(other):
                     self.best = other
 
     def _try_other_starts(self) -> None:
@@ -289,7 +265,7 @@ class Selection:
     def _consider(self, fit: Fit, was_settled: bool) -> None:
         excess = scan(fit).excess(fit.components)
         is_better = advantage(fit, self.best, float(np.median(excess)) if len(fit) else 1.0) > 0
-        if is_better and not _has_one_spread(fit):
+        if is_better and forms.is_credible(fit):
             self.best = fit
         else:
             self.is_settled = was_settled

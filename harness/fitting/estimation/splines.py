@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from problems.arrays import Array
+from problems.arrays import Array, Indices
 from problems.measured.models import Samples
 
 DEGREE = 3
+FEW_ENTRIES = 30_000
 NO_STEPS = np.empty((0, 2))
 
 
@@ -16,8 +17,8 @@ def _padded(knots: Array, span: float) -> Array:
     return np.concatenate([np.zeros(DEGREE + 1), knots, np.full(DEGREE + 1, span)])
 
 
-def b_splines(knots: Array, span: float, x: Array) -> Array:
-    """Their values (k, m) on [0, span], by de Boor's recursion.
+def b_splines(knots: Array, span: float, x: Array, spare: int = 0) -> Array:
+    """Their values (k, m) on [0, span] by de Boor's recursion, and `spare` rows of zeros.
 
     Importing SciPy's would add a quarter to the time of a small fit.
     """
@@ -30,7 +31,7 @@ def b_splines(knots: Array, span: float, x: Array) -> Array:
         starts = first + np.arange(DEGREE + 1 - degree, DEGREE + 1)[:, None]
         rising = values * (x - padded[starts]) / (padded[starts + degree] - padded[starts])
         values = np.pad(values - rising, ((0, 1), (0, 0))) + np.pad(rising, ((1, 0), (0, 0)))
-    basis = np.zeros((len(knots) + DEGREE + 1, len(x)))
+    basis = np.zeros((len(knots) + DEGREE + 1 + spare, len(x)), order="F")
     basis[first + np.arange(DEGREE + 1)[:, None], np.arange(len(x))] = values
     return basis
 
@@ -46,19 +47,63 @@ class Spline:
 
     def along(self, x: Array) -> Array:
         """The basis (k, m) of a curve's spline at any places."""
-        steps = ndtr((self.steps[:, :1] - x) / self.steps[:, 1:])
-        return np.vstack([b_splines(self.knots[0], self.samples.span, x), steps])
+        basis = b_splines(self.knots[0], self.samples.span, x, len(self.steps))
+        basis[len(basis) - len(self.steps) :] = ndtr((self.steps[:, :1] - x) / self.steps[:, 1:])
+        return basis
 
     @cached_property
     def basis(self) -> Array:
-        """At the samples (k, m)."""
+        """At the samples (k, m), in the order in which a sparse matrix multiplies it."""
         if self.samples.y.ndim == 1:
             return self.along(self.samples.x - self.samples.x[0])
-        rows, columns = (
-            b_splines(knots, size - 1, np.arange(float(size)))
-            for knots, size in zip(self.knots, self.samples.y.shape)
+        rows, columns = self._factors
+        return np.kron(rows.T, columns.T).T
+
+    @cached_property
+    def _factors(self) -> list[Array]:
+        sides = zip(self.knots, self.samples.y.shape)
+        return [b_splines(knots, size - 1, np.arange(float(size))) for knots, size in sides]
+
+    def combined(self, coefficients: Array) -> Array:
+        if self.samples.y.ndim == 1:
+            return coefficients @ self.basis
+        rows, columns = self._factors
+        return np.ravel(rows.T @ coefficients.reshape(len(rows), -1) @ columns)
+
+    def products(self, vector: Array) -> Array:
+        if self.samples.y.ndim == 1:
+            return self.basis @ vector
+        rows, columns = self._factors
+        return np.ravel(rows @ vector.reshape(self.samples.y.shape) @ columns.T)
+
+    def gram(self, precision: Array) -> Array:
+        """The weighted products of the basis, at a cost that does not grow with the knots."""
+        basis = self.basis
+        if self.samples.y.ndim == 2:
+            rows, columns = (part[:, None] * part for part in self._factors)
+            sums = np.tensordot(rows @ precision.reshape(self.samples.y.shape), columns, (2, 2))
+            return sums.transpose(0, 2, 1, 3).reshape(len(basis), -1)
+        if basis.size < FEW_ENTRIES:
+            return (basis * precision) @ basis.T
+        gram, count = np.zeros((len(basis), len(basis))), len(basis) - len(self.steps)
+        for (i, j), product in self._products.items():
+            sums = np.bincount(self._pieces, product * precision, count - DEGREE)
+            gram[np.arange(len(sums)) + i, np.arange(len(sums)) + j] += sums
+        gram[:, count:] = basis @ (basis[count:] * precision).T
+        return np.triu(gram) + np.triu(gram, 1).T
+
+    @cached_property
+    def _pieces(self) -> Indices:
+        return np.asarray(
+            np.searchsorted(self.knots[0], self.samples.x - self.samples.x[0], "right")
         )
-        return np.kron(rows, columns)
+
+    @cached_property
+    def _products(self) -> dict[tuple[int, int], Array]:
+        """Of the B-splines that each sample lies under."""
+        orders, samples = range(DEGREE + 1), np.arange(len(self._pieces))
+        values = [self.basis[self._pieces + i, samples] for i in orders]
+        return {(i, j): values[i] * values[j] for i in orders for j in orders[i:]}
 
     def contrasts(self) -> Array:
         """For each knot and then each step of a curve, what is 0 where it is not needed (n, k)."""

@@ -1,8 +1,10 @@
 import contextlib
 import json
+import pickle
 import signal
 import threading
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,9 +13,9 @@ from shared import EXAMPLES, MISBEHAVING, start
 from test_estimation import SPOTS, X, bell, frame, noise
 
 from harness.fitting import command as solve_command
-from harness.fitting import stacks
+from harness.fitting import compilation, stacks
 from harness.fitting.deadline import Deadline
-from harness.fitting.output import with_error
+from harness.presentation.numbers import with_error
 
 PEAKS = ("solve", EXAMPLES / "data" / "peaks.csv", "--model", "peaks", "--out", "o")
 
@@ -51,6 +53,32 @@ def test_the_verdict_is_last_in_the_terminal_and_first_on_the_page(command, tmp_
     assert command(*marked, "--strict", "--no-report", "--missing", "-999", "-1e30")[0] == 0
     assert (manifest(tmp_path)["fit"], manifest(tmp_path)["warnings"]) == ("good", [])
     assert not [*(tmp_path / "o").glob("index.html"), *(tmp_path / "o" / "export").iterdir()]
+
+
+def test_rows_in_doubt_are_marked_everywhere(command, tmp_path):
+    y = np.minimum(20 + 90 * bell(X, 100, 4) + 30 * bell(X, 300, 4) + noise(), 80)
+    pd.DataFrame({"x": X, "y": y}).to_csv(tmp_path / "t.csv", index=False)
+    _, output, _ = command("solve", "t.csv", "--model", "peaks", "--out", "o")
+    table = pd.read_csv(tmp_path / "o" / "components.csv", keep_default_na=False)
+    assert list(table)[-1] == "doubt"
+    assert table["doubt"][table["position"] > 200].tolist() == [""]
+    assert table["doubt"][table["position"] < 200].str.contains("saturated").all()
+    for text in (output, (tmp_path / "o" / "index.html").read_text()):
+        assert f"Rows in doubt: {len(table) - 1} of {len(table)}." in text
+        assert table["doubt"][0] in text
+
+
+def test_compiling_is_announced_and_not_timed(monkeypatch):
+    now, notices = [1000.0], []
+    monkeypatch.setattr(compilation.time, "time", lambda: now[0])
+    compilation.watch()
+    compilation.tell(lambda: (notices.append("compiling"), now.__setitem__(0, now[0] + 50)))
+    deadline = Deadline.after(10)
+    assert deadline.allow(lambda: numba.njit(lambda x: x + 1)(1)) == 2
+    now[0] += 3
+    assert notices == ["compiling"]
+    assert deadline.left == pytest.approx(7)
+    assert pickle.loads(pickle.dumps(deadline)).left == pytest.approx(7)
 
 
 def test_fit_csv_adds_up(command, tmp_path):

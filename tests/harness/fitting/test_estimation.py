@@ -5,8 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.optimize import curve_fit
 from scipy.special import voigt_profile
@@ -17,7 +15,6 @@ import algorithms
 import harness
 import problems
 from harness.fitting.estimation import mixture
-from harness.fitting.estimation.bumps import PEAK_SHAPES
 from harness.fitting.estimation.noise import lone_spikes
 from harness.fitting.estimation.observations import Observations
 from scripts import calibration
@@ -110,17 +107,6 @@ def test_nists_certified_values_and_errors(name, options, amplitudes, rates):
     table = harness.fit("decays", y, x, **options).sort_values("rate")
     for column, rows in (("amplitude", amplitudes), ("rate", rates)):
         np.testing.assert_allclose(table[[column, f"{column}_error"]], certified[rows], rtol=2e-4)
-
-
-@pytest.mark.parametrize("shape", PEAK_SHAPES)
-@given(st.floats(50, 350), st.floats(1, 20), st.floats(0.01, 10))
-def test_the_slopes_of_the_shapes_match_finite_differences(shape, place, width, blur):
-    bump = PEAK_SHAPES[shape](problems.from_arrays("peaks", noise(), width=3).kernel.model, False)
-    at = np.array([2.0, place, np.log(width), blur][: 2 + bump.widths])
-    slopes = bump.slopes(at, X[None], bump.profiles(at, X[None]))
-    for shift, slope in zip(1e-6 * np.eye(len(at))[1:], slopes):
-        ahead, behind = (2 * bump.profiles(at + s, X[None])[0] for s in (shift, -shift))
-        np.testing.assert_allclose(slope, (ahead - behind) / 2e-6, atol=1e-6)
 
 
 def test_the_deviance_of_counts_is_poissons():

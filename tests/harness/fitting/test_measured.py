@@ -217,9 +217,8 @@ def test_gamma_lines(solve, options):
     "options", [("--alpha-ratio", 0.05), ("--alpha-ratio", 0.05, "--background", "none"), ()]
 )
 def test_microscopy(solve, options):
-    found = solve(
-        DATA / "smlm_frame.npy", "spots", "--width", 1.5, "--no-report", *options
-    ).to_numpy()
+    table = solve(DATA / "smlm_frame.npy", "spots", "--width", 1.5, "--no-report", *options)
+    found = table[["row", "column"]].to_numpy()
     truth = pd.read_csv(DATA / "smlm_truth.csv").to_numpy()
     distances = np.linalg.norm(truth[:, None, :2] - found[:, :2], axis=2)
     errors = distances[linear_sum_assignment(np.minimum(distances, 1))]

@@ -22,6 +22,17 @@ def test_the_common_width_does_not_depend_on_where_later_frames_start(monkeypatc
     assert quick["width"].iloc[0] == pytest.approx(1.5, abs=0.005)
 
 
+def test_a_stack_of_ovals_shares_the_shape():
+    down, right = (
+        np.indices((32, 32))[:, None] - np.array([[9.2, 22.6], [10.4, 20.1]])[..., None, None]
+    )
+    image = 90 * np.exp(-0.5 * ((down / 1.2) ** 2 + (right / 2) ** 2)).sum(axis=0)
+    table = harness.fit("spots", image + np.random.default_rng(0).normal(size=(3, 32, 32)))
+    assert (table["frame"].tolist(), table.warnings) == ([0, 0, 1, 1, 2, 2], [])
+    np.testing.assert_allclose(table[["long_width", "short_width"]], [[2, 1.2]] * 6, rtol=0.02)
+    np.testing.assert_allclose(table["angle"], 0, atol=2)
+
+
 def test_a_frame_is_fitted_whole_or_not_at_all():
     options = FitOptions(model="spots", width=1.5)
     assert stacks._work(7, frame(0), options, Circumstances(Deadline(0.0), frames=9)) is None

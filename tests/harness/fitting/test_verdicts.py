@@ -27,7 +27,7 @@ CASES = {
     "wings": (
         "peaks",
         300 / (1 + ((X - 200) / 5) ** 2) + noise(),
-        {},
+        {"shape": "gaussian"},
         "try --shape lorentzian",
         {"shape": "lorentzian"},
     ),
@@ -86,32 +86,19 @@ CASES = {
         "saturated at 0.8",
         None,
     ),
-    "red noise": ("sinusoids", 3 * WAVE + lfilter([1], [1, -0.8], noise()), {}, "correlated", None),
-    "blurred noise": (
-        "spots",
-        ndimage.gaussian_filter(noise((96, 96)), 1.5),
-        {"signed": True},
-        "correlated",
-        None,
-    ),
     "an oval spot": (
         "spots",
         200 * np.outer(bell(X[:40], 20, 1.5), bell(X[:40], 20, 2.2)) + noise((40, 40)),
-        {},
-        "not round",
-        None,
+        {"shape": "gaussian"},
+        "try --shape oval",
+        {"shape": "oval"},
     ),
-    "long ovals": (
-        "spots",
-        sum(
-            300 * np.outer(bell(X[:48], r, 1.3), bell(X[:48], c, 2.8))
-            for r in (12, 35)
-            for c in (13, 34)
-        )
-        + 6 * noise((48, 48)),
+    "a jump": (
+        "sinusoids",
+        3 * WAVE + 4 * (X > 170) + noise(),
         {},
-        "not round",
-        None,
+        "give --background smooth",
+        {"background": "smooth"},
     ),
     "a spread of rates": (
         "decays",
@@ -125,9 +112,9 @@ CASES = {
     "a skewed line": (
         "peaks",
         np.convolve(PEAK, np.exp(-X / 9))[:400] + noise(),
-        {},
-        "closer than|not white",
-        None,
+        {"shape": "voigt"},
+        "try --shape tailed",
+        {"shape": "tailed"},
     ),
 }
 
@@ -142,8 +129,36 @@ def test_it_is_doubtful_and_its_advice_cures_it(case):
         assert harness.fit(model, y, **cure).warnings == []
 
 
-def test_correlated_noise_is_not_listed_as_components():
-    assert (
-        len(harness.fit(*CASES["blurred noise"][:2], signed=True)) <= 1
-    )  # of 300 resolution cells
-    assert len(harness.fit(*CASES["red noise"][:2])) == 1
+def test_correlated_noise_is_neither_listed_nor_a_doubt():
+    blurred = harness.fit("spots", ndimage.gaussian_filter(noise((96, 96)), 1.5), signed=True)
+    assert (len(blurred), blurred.verdict) == (0, "good")  # of 300 resolution cells
+    table = harness.fit("sinusoids", 3 * WAVE + lfilter([1], [1, -0.8], noise()))
+    assert (len(table), table.verdict) == (1, "good")
+    assert "correlated" in table.settings["noise"]
+    power = 1 / abs(1 - 0.8 * np.exp(0.5j)) ** 2  # of that noise, at the line
+    assert table["amplitude_error"][0] == pytest.approx(np.sqrt(2 * power / 400), rel=0.35)
+
+
+THREE = sum(h * bell(X, at, 3) for h, at in [(90, 60), (70, 200), (50, 340)]) + 10 + noise()
+
+
+@pytest.mark.parametrize(
+    ("fault", "label"),
+    [
+        (-25 * bell(X, 208, 3), "misfit|sign"),
+        (5 * bell(X, 215, 5) * np.cos(2 * X), "misfit|outlier"),
+        (np.minimum(THREE, 85) - THREE, "saturated"),
+    ],
+)
+def test_a_fault_touches_only_the_rows_near_it(fault, label):
+    table = harness.fit("peaks", THREE + fault)
+    is_near = (table["position"] - X[np.abs(fault).argmax()]).abs() < 30
+    assert table.verdict == "doubtful"
+    assert table["doubt"][~is_near].tolist() == ["", ""]
+    assert table["doubt"][is_near].str.contains(label).any()
+    assert (table["doubt"][is_near] != "").all()
+
+
+def test_positive_lines_on_any_ground_get_no_advice_on_their_sign():
+    for ground in (900 / (1 + X / 10), -3e-3 * (X - 200) ** 2, 40 * np.sin(X / 25)):
+        assert harness.fit("peaks", THREE + ground).warnings == []
