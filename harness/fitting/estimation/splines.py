@@ -87,8 +87,8 @@ class Spline:
             return (basis * precision) @ basis.T
         gram, count = np.zeros((len(basis), len(basis))), len(basis) - len(self.steps)
         for (i, j), product in self._products.items():
-            sums = np.bincount(self._pieces, product * precision, count - DEGREE)
-            gram[np.arange(len(sums)) + i, np.arange(len(sums)) + j] += sums
+            band = np.bincount(self._pieces, product * precision, count - DEGREE)
+            gram[np.arange(len(band)) + i, np.arange(len(band)) + j] += band
         gram[:, count:] = basis @ (basis[count:] * precision).T
         return np.triu(gram) + np.triu(gram, 1).T
 

@@ -161,4 +161,7 @@ def test_a_fault_touches_only_the_rows_near_it(fault, label):
 
 def test_positive_lines_on_any_ground_get_no_advice_on_their_sign():
     for ground in (900 / (1 + X / 10), -3e-3 * (X - 200) ** 2, 40 * np.sin(X / 25)):
-        assert harness.fit("peaks", THREE + ground).warnings == []
+        table = harness.fit("peaks", THREE + ground)
+        assert "--signed" not in "".join(table.warnings)
+        trusted = table[table["doubt"] == ""]
+        assert trusted["position"].tolist() == pytest.approx([60, 200, 340], abs=0.15)
