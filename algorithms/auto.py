@@ -13,15 +13,16 @@ from algorithms.parts.phases import phase
 from algorithms.parts.search.oracle import Oracle
 from algorithms.parts.sliding.joint_step import JointDescent
 from algorithms.parts.sliding.slide import slide, slide_while_worthwhile
-from algorithms.parts.strategy import INSERTED_SHARE
+from algorithms.parts.strategy import INSERTED_SHARE, LATE_SHARE
 from algorithms.parts.support import merge, merge_new, near_atoms
 from algorithms.protocol import Step
 from problems import Problem
 from problems.certification.ascent import Peaks
 
-LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
-ROUGH_SHARE = 0.07  # of a round's gain; while atoms are missing, sliding for less is wasted
+LAZY_HEIGHT = 1.005  # in alphas; the scan's estimates are good to about this
 SLIDING_REACH, MERGE_RADIUS, DUPLICATE_RADIUS = 0.75, 0.4, 0.01  # in length scales
+MERGE_COST = 3.0  # times a round's gain; sliding rarely wins back more
+START_ACCURACY = 1e-4  # of J
 PATIENCE = 5
 
 
@@ -34,7 +35,7 @@ class Auto(Method):
 
     def iterate(self, problem: Problem, tol: float) -> Iterator[Step]:
         oracle, u, settled = Oracle(problem, tol), self._first(problem, tol), True
-        idle, best_gap = 0, np.inf
+        idle, best_gap, is_slow = 0, np.inf, False
         while True:
             rough, peaks = _scan(oracle, u)
             if not len(peaks.dual) and not settled:
@@ -52,7 +53,8 @@ class Auto(Method):
 
             # A harmful merge can hide in the rounding of J, or in the gains elsewhere on an image.
             may_merge = not idle and not (oracle.exact_calls > 1 and strategy.works_by_clusters(u))
-            previous, (u, settled) = u, _round(u, peaks, tol, gap is not None, may_merge)
+            peaks, accuracy = _worth_inserting(u, peaks, tol, gap is not None, is_slow)
+            previous, (u, settled) = u, _round(u, peaks, accuracy, tol, gap is not None, may_merge)
             known_gap = np.inf if gap is None else gap
             advanced = previous.rise_to(u) < -previous.rounding or known_gap < 0.9 * best_gap
             idle = 0 if advanced else idle + 1
@@ -65,47 +67,76 @@ class Auto(Method):
 
     def _first(self, problem: Problem, tol: float) -> Iterate:
         u = self.first(problem)
-        if not (start := self.start or problem.start):
+        if self.start:
+            hints = problem.domain.project(self.start.points)[self.start.weights == 0]
+            return _settle(solve_weights(u, hints, accuracy=0.1 * tol), tol)
+        if not problem.start:
             return u
-        hints = problem.domain.project(start.points)[start.weights == 0]
-        return _settle(solve_weights(u, hints, accuracy=0.1 * tol), tol)
+        # A problem's own start only makes J finite, and inserting is quicker than sliding from it.
+        weighted = solve_weights(u, accuracy=max(START_ACCURACY * u.scale, 0.1 * tol))
+        return _merged(u, weighted, False, MERGE_COST * (u.objective - weighted.objective))
 
 
 @phase("search")
 def _scan(oracle: Oracle, u: Iterate) -> tuple[Peaks, Peaks]:
     """The scan's peaks, and those of them that plainly call for a new atom: a lazy call."""
+    if strategy.is_on_nodes(u.problem):  # a round costs more than the exact call that it spares
+        return (none := Peaks(u.points[:0], u.weights[:0])), none
     rough = oracle.scan(u)
     fresh = rough.where(u.problem.height(rough.dual) > LAZY_HEIGHT * u.problem.alpha)
     # A peak beside an atom is for that atom to slide to.
-    reach = SLIDING_REACH if strategy.can_slide(u) else 1e-9
-    apart = ~near_atoms(u, fresh, reach * u.problem.kernel.length_scale)
+    apart = ~near_atoms(u, fresh, SLIDING_REACH * u.problem.kernel.length_scale)
     if np.count_nonzero(apart) < strategy.fewest_peaks(u):
         apart[:] = False
     return rough, fresh.where(apart)
 
 
+def _worth_inserting(
+    u: Iterate, peaks: Peaks, tol: float, exact: bool, is_slow: bool
+) -> tuple[Peaks, float]:
+    """Those peaks, and how well to solve for the weights then.
+
+    While J still halves in a round, low peaks are mostly echoes of the high ones.
+    """
+    problem = u.problem
+    if strategy.is_on_nodes(problem):
+        return peaks, 0.1 * tol
+    excess, share = (
+        problem.height(peaks.dual) - problem.alpha,
+        (INSERTED_SHARE, LATE_SHARE)[is_slow],
+    )
+    least = strategy.least_excess(u, share * float(excess.max(initial=0.0)), tol, exact)
+    gap = u.gap(least / share + problem.alpha)
+    return peaks.where(excess >= least), max(0.01 * min(gap, u.scale), 0.1 * tol)
+
+
 def _round(
-    u: Iterate, peaks: Peaks, tol: float, exact: bool, may_merge: bool
+    u: Iterate, peaks: Peaks, accuracy: float, tol: float, exact: bool, may_merge: bool
 ) -> tuple[Iterate, bool]:
     """The next iterate, and whether its sliding has converged."""
     problem = u.problem
-    excess = problem.height(peaks.dual) - problem.alpha
-    least = strategy.least_excess(u, float(excess.max(initial=0.0)), tol, exact)
-    gap, peaks = u.gap(least / INSERTED_SHARE + problem.alpha), peaks.where(excess >= least)
-    accuracy = max(0.01 * min(gap, u.scale), 0.1 * tol)
     weighted = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=accuracy)
+    if strategy.is_on_nodes(problem):
+        return weighted, True
     # Otherwise it has gained what the LGCG step can promise, or that step has no size.
     if weighted.objective > 0.5 * u.objective and not problem.has_barrier:
         weighted = _safeguard(u, weighted, peaks, accuracy)
 
-    worthwhile = 0.0 if exact else ROUGH_SHARE * max(u.objective - weighted.objective, 0.0)
-    merged = weighted
-    if may_merge:
-        merged = merge_new(weighted, MERGE_RADIUS, u) if exact else merge(weighted, MERGE_RADIUS)
+    gain = max(u.objective - weighted.objective, 0.0)
+    worthwhile = 0.0 if exact else strategy.sliding_share(weighted) * gain
+    merged = _merged(u, weighted, exact, MERGE_COST * gain) if may_merge else weighted
     slid, settled = slide_while_worthwhile(merged, 0.2 * tol, worthwhile)
     if merged is not weighted and weighted.rise_to(slid) > weighted.rounding:
         slid, settled = slide_while_worthwhile(weighted, 0.2 * tol, worthwhile)
     return _without_duplicates(slid, tol) if settled else slid, settled
+
+
+def _merged(u: Iterate, weighted: Iterate, exact: bool, allowed: float) -> Iterate:
+    """Close atoms often stand for one between them. If J rises far without, both are needed."""
+    if not exact and weighted.rise_to(merged := merge(weighted, MERGE_RADIUS)) <= allowed:
+        return merged
+    merged = merge_new(weighted, MERGE_RADIUS, u)
+    return merged if weighted.rise_to(merged) <= allowed else weighted
 
 
 def _joint_rounds(

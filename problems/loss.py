@@ -155,10 +155,14 @@ class PseudoHuberLoss(Loss):
 
 def log_excess(ratio: Array, step: Array) -> Array:
     """step - log(ratio) for ratio = 1 + step, by its series where the two would cancel."""
-    near = np.abs(step) < 0.01
-    z = np.where(near, step, 0.0)
-    series = z * z * np.polyval([(-1) ** k / k for k in range(9, 1, -1)], z)
-    return np.where(near, series, step - np.log(ratio))
+    near = np.flatnonzero(np.abs(step) < 0.01)
+    excess: Array = step - np.log(ratio) if len(near) < len(step) else np.empty(len(step))
+    z, series = step[near], np.full(len(near), -1 / 9)
+    for k in range(8, 1, -1):  # in place: an image has many pixels
+        series *= z
+        series += (-1) ** k / k
+    excess[near] = z * z * series
+    return excess
 
 
 class PoissonLoss(Loss):

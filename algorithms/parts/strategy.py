@@ -8,7 +8,8 @@ from problems.domain import MAX_GRID_DIMENSION
 MANY_ATOMS = 48
 MANY_TO_FOLLOW = 2500  # for fewer, a factor of the whole Newton matrix is quicker than more passes
 LARGE_TO_INSERT, LARGE_TO_SLIDE = 150, 500  # unknowns
-INSERTED_SHARE = 0.2  # of the largest excess of |p| over alpha
+ROUGH_SHARE, CROWDED_SHARE = 0.07, 1.0  # of what a round gained by inserting
+INSERTED_SHARE, LATE_SHARE = 0.2, 0.05  # of the largest excess of |p| over alpha
 LOCAL_EXCESS = 0.3  # in alphas; on an image, so high a peak need not wait for far higher ones
 FEW_PEAKS = 0.02  # for each atom; on an image, fewer are not worth a round of their own
 
@@ -63,15 +64,20 @@ def steps_jointly(u: Iterate, inserting: bool) -> bool:
     return not has_grid(u.problem) and unknowns >= least and is_plain
 
 
+def sliding_share(u: Iterate) -> float:
+    """While atoms are missing, a step that gains less is wasted. Among many, steps are dear."""
+    return CROWDED_SHARE if is_crowded(u) and not slides_by_clusters(u.problem) else ROUGH_SHARE
+
+
 def fewest_peaks(u: Iterate) -> float:
     """That are worth a lazy call."""
     return FEW_PEAKS * len(u) if slides_by_clusters(u.problem) else 0.0
 
 
-def least_excess(u: Iterate, largest: float, tol: float, exact: bool) -> float:
+def least_excess(u: Iterate, usual: float, tol: float, exact: bool) -> float:
     """By how much a peak of |p| must exceed alpha to be inserted."""
     if exact and works_by_clusters(u):
-        return min(INSERTED_SHARE * largest, tol / u.mass_bound)
+        return min(usual, tol / u.mass_bound)
     if slides_by_clusters(u.problem):
-        return min(INSERTED_SHARE * largest, LOCAL_EXCESS * u.problem.alpha)
-    return INSERTED_SHARE * largest
+        return min(usual, LOCAL_EXCESS * u.problem.alpha)
+    return usual

@@ -5,10 +5,12 @@ import itertools
 
 import numpy as np
 
-from problems.arrays import Array
+from problems.arrays import EPSILON, Array, batches
 from problems.kernels.columns import DenseColumns
 from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
+
+PAIRS = 64  # of atoms at a time, which keeps their products in the cache
 
 
 @functools.cache
@@ -62,6 +64,8 @@ class FactorColumns:
     def gram(self, curvature: Curvature) -> Gram:
         rule, count = self._rule[: 1 + self._dimension], len(self._down)
         if isinstance(curvature, np.ndarray):
+            if curvature.ndim == 1:
+                return DenseGram(self._weighted_products(rule, curvature))
             return DenseColumns(self.dense(len(rule)), self._dimension).gram(curvature)
         # Inner products of products are products of inner products.
         entries, first, second = rule.nonzero()
@@ -72,3 +76,27 @@ class FactorColumns:
             starts = np.flatnonzero(np.tile(np.diff(entries, prepend=-1), count))
             matrix = np.add.reduceat(np.add.reduceat(matrix, starts, 0), starts, 1)
         return DenseGram(matrix if curvature == 1 else curvature * matrix)
+
+    def _weighted_products(self, rule: Array, weights: Array) -> Array:
+        """For two atoms, the product of their images is again a column times a row."""
+        count, size, used = len(self._down), len(rule), int(rule.nonzero()[1].max()) + 1
+        rule, image = rule[:, :used, :used], weights.reshape(self._down.shape[2], -1)
+        pair_rule = np.einsum("aij,bkl->ikjlab", rule, rule).reshape(used**4, size**2)
+        factors, blocks = (
+            (self._down[:, :used], self._across[:, :used]),
+            np.zeros((count, count, size, size)),
+        )
+        sizes = [np.abs(factor).sum(axis=1) for factor in factors]
+        overlaps = np.multiply(*(part @ part.T for part in sizes))
+        norms = np.sqrt(overlaps.diagonal())
+        first, second = np.triu(overlaps > EPSILON**2 * np.outer(norms, norms)).nonzero()
+        for batch in batches(len(first), PAIRS):
+            i, j = first[batch], second[batch]
+            down, across = (
+                (factor[i, :, None] * factor[j, None]).reshape(len(i), used**2, -1)
+                for factor in factors
+            )
+            halves = (down.reshape(-1, len(image)) @ image).reshape(across.shape)
+            found = ((halves @ across.mT).reshape(len(i), -1) @ pair_rule).reshape(-1, size, size)
+            blocks[j, i], blocks[i, j] = found.mT, found
+        return blocks.swapaxes(1, 2).reshape(count * size, count * size)

@@ -13,9 +13,11 @@ from algorithms.parts.sliding.newton import Linearisation
 from problems.arrays import EPSILON, TINY, Array, Mask, split_jets
 from problems.kernels.gram import LARGE, Gram, Solver, holding
 
-MAX_ATTEMPTS, MAX_PINS, MAX_CORRECTIONS = 16, 6, 2
+MAX_ATTEMPTS, MAX_PINS = 16, 6
 MAX_MOVE = 0.8  # in length scales
-GOOD_SHARE = 0.3  # a step that gains this share of its model's promise needs no correction
+# For small and for large models: the most corrections of a step, and the share of its promise at
+# which it needs none. In a large one they cost little beside a new factor.
+CORRECTIONS = (2, 0.3), (3, 0.8)
 CONTRACTION = 0.3  # of the gap in a step, at which an old factor is good for another
 MIN_DAMPING, DAMPING_FACTOR = 0.1, 4.0
 LOSS_DAMPING = 1e-3  # of the Gauss-Newton diagonal, for each unit of damping
@@ -169,14 +171,15 @@ class Model:
         """Take the step. Where alpha is small, J has curved valleys: steer back into them."""
         u, step = self._u, proposal.step
         best, most = u, -np.inf
-        for correction in range(MAX_CORRECTIONS + 1):
+        corrections, good_share = CORRECTIONS[step.size >= LARGE]
+        for correction in range(corrections + 1):
             trial = self._realise(step, proposal, room)
             decrease = -u.rise_to(trial)
             if not decrease > most:
                 break
             best, most = trial, decrease
-            is_good = decrease >= GOOD_SHARE * proposal.promise - rounding
-            if is_good or correction == MAX_CORRECTIONS:
+            is_good = decrease >= good_share * proposal.promise - rounding
+            if is_good or correction == corrections:
                 break
             # A second-order correction: the old tangents against the new residual.
             descent = u.tangents.adjoint(trial.residual)[:, : step.shape[1]]
