@@ -155,13 +155,18 @@ class PseudoHuberLoss(Loss):
 
 def log_excess(ratio: Array, step: Array) -> Array:
     """step - log(ratio) for ratio = 1 + step, by its series where the two would cancel."""
-    near = np.flatnonzero(np.abs(step) < 0.01)
-    excess: Array = step - np.log(ratio) if len(near) < len(step) else np.empty(len(step))
-    z, series = step[near], np.full(len(near), -1 / 9)
+    is_near = np.abs(step) < 0.01
+    is_all = bool(is_near.all())
+    z = step if is_all else step[near := np.flatnonzero(is_near)]
+    series = z * (-1 / 9)
     for k in range(8, 1, -1):  # in place: an image has many pixels
-        series *= z
         series += (-1) ** k / k
-    excess[near] = z * z * series
+        series *= z
+    series *= z
+    if is_all:
+        return series
+    excess: Array = step - np.log(ratio)
+    excess[near] = series
     return excess
 
 
@@ -199,31 +204,36 @@ class PoissonLoss(Loss):
         prepared.lipschitz = float(np.max(data / least**2)) or 1.0
         return prepared
 
-    def _means(self, prediction: Array, data: Array) -> tuple[Array, Array]:
-        """The means, held at the start of the parabola, and how far under it they are."""
+    def _means(self, prediction: Array, data: Array) -> tuple[Array, Array | None]:
+        """The means, held at the start of the parabola, and how far under it they are, if any is."""
         means = prediction + self.background
-        counts = np.where(data > 0, data, np.inf)
-        held = np.maximum(means, 1e-6 * np.minimum(self.background, counts))
+        if means.min() >= 1e-6 * self.background.max():
+            return means, None
+        held = np.maximum(
+            means, 1e-6 * np.minimum(self.background, np.where(data > 0, data, np.inf))
+        )
         return held, means - held
 
     def value(self, prediction: Array, data: Array) -> float:
-        means, under = self._means(prediction, data)
-        counts = np.where(data > 0, data, 1.0)
-        excess = log_excess(means / counts, (means - data) / counts)
-        terms = np.where(data > 0, data * excess, means)
-        return float(terms.sum() + under.dot(1 - data / means * (1 - 0.5 * under / means)))
+        (means, under), is_dark = self._means(prediction, data), data == 0
+        counts = data + is_dark
+        total = data.dot(log_excess(means / counts, (means - data) / counts)) + means.dot(is_dark)
+        if under is not None:
+            total += under.dot(1 - data / means * (1 - 0.5 * under / means))
+        return float(total)
 
     def gradient(self, prediction: Array, data: Array) -> Array:
         means, under = self._means(prediction, data)
-        return (means - data + data * under / means) / means
+        return (means - data if under is None else means - data + data * under / means) / means
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         return data / self._means(prediction, data)[0] ** 2
 
     def bregman(self, prediction: Array, change: Array, data: Array) -> float:
-        means, under = self._means(prediction, data)
-        moved, moved_under = self._means(prediction + change, data)
-        if data.dot(under + moved_under):
+        (means, under), (moved, moved_under) = (
+            self._means(y, data) for y in (prediction, prediction + change)
+        )
+        if any(part is not None and data.dot(part) for part in (under, moved_under)):
             return super().bregman(prediction, change, data)
         return float(data.dot(log_excess(moved / means, change / means)))
 

@@ -89,7 +89,7 @@ class FactorColumns:
         sizes = [np.abs(factor).sum(axis=1) for factor in factors]
         overlaps = np.multiply(*(part @ part.T for part in sizes))
         norms = np.sqrt(overlaps.diagonal())
-        first, second = np.triu(overlaps > EPSILON**2 * np.outer(norms, norms)).nonzero()
+        first, second = np.triu(overlaps > EPSILON**1.25 * np.outer(norms, norms)).nonzero()
         for batch in batches(len(first), PAIRS):
             i, j = first[batch], second[batch]
             down, across = (

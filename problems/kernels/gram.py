@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from problems.arrays import Array, Indices, Mask
 from problems.neighbours import pairs_within
@@ -99,6 +99,9 @@ class DenseGram:
 
         def solve(vectors: Array) -> Array:
             kept = vectors if free is None else (vectors.T * free).T
+            if kept.ndim == 1 and len(kept) >= LARGE:  # LAPACK would treat it as a matrix
+                halfway = blas.dtrsv(cholesky, kept, lower=1)
+                return np.asarray(blas.dtrsv(cholesky, halfway, lower=1, trans=1, overwrite_x=1))
             solution: Array = lapack.dpotrs(cholesky, kept, 1)[0]
             return solution
 

@@ -12,6 +12,7 @@ from algorithms.parts.iterate import Iterate
 from algorithms.parts.sliding.newton import Linearisation
 from problems.arrays import EPSILON, TINY, Array, Mask, split_jets
 from problems.kernels.gram import LARGE, Gram, Solver, holding
+from problems.kernels.iterative_gram import IterativeGram
 
 MAX_ATTEMPTS, MAX_PINS = 16, 6
 MAX_MOVE = 0.8  # in length scales
@@ -141,6 +142,7 @@ class Model:
 
         free = np.ones(descent.shape, dtype=bool) if free is None else free.copy()
         pinned, first_solve, was_free = np.zeros(u.points.shape), solve, free.copy()
+        hessian_iterates = isinstance(hessian, IterativeGram)  # its solves cost more than a factor
         for _ in range(MAX_PINS):
             weights = u.weights + step[:, 0]
             dying = (weights * self._signs <= 0) & free[:, 0]
@@ -158,7 +160,7 @@ class Model:
                 step[:, 1:] = np.where(beyond, allowed * weights[:, None], step[:, 1:])
             further = (was_free & ~free).ravel()
             is_few = free.size >= max(LARGE, 12 * int(np.count_nonzero(further)))
-            solve = holding(first_solve, further) if is_few else None
+            solve = holding(first_solve, further) if is_few and not hessian_iterates else None
             if (solve := solve or hessian.factor(ridge, free.ravel())) is None:
                 return None
             step += solve(descent.ravel() - hessian.times(step.ravel())).reshape(step.shape)
