@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from problems.arrays import Array, Indices
+from problems.arrays import BATCH_ENTRIES, Array, Indices, batches
 from problems.domain import Domain
 
 DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
+TREE_DIMENSION = 8  # in more, a tree visits nearly all points, and a product of matrices is quicker
 
 
 def _tree(domain: Domain, points: Array, unit: Array) -> KDTree:
@@ -36,6 +37,14 @@ def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple
     if len(points) * len(targets) <= DENSE_PAIRS:
         distances = domain.distances(points, targets, unit)
         return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
+    if domain.dimension > TREE_DIMENSION and not domain.periodic.any():
+        scaled = (targets - domain.lower) / unit
+        parts = batches(len(points), max(BATCH_ENTRIES // len(targets), 1))
+        products = (((points[part] - domain.lower) / unit) @ scaled.T for part in parts)
+        found = np.concatenate(
+            [(p - np.vecdot(scaled, scaled) / 2).argmax(axis=1) for p in products]
+        )
+        return np.linalg.norm((points - targets[found]) / unit, axis=1), found
     lengths, indices = _tree(domain, targets, unit).query((points - domain.lower) / unit)
     return lengths, indices
 

@@ -77,6 +77,8 @@ def check_rough_slopes(problem: Problem) -> str | None:
         return None
     expected = kernel.adjoint(vector, points, True)[:, 1 : 1 + points.shape[1]]
     require_close("rough_slopes", slopes(points), expected, 1e-3)
+    values = kernel.adjoint(vector, points)
+    require_close("rough_adjoint", kernel.rough_adjoint(vector, points), values, 1e-4)
     return "good to three digits"
 
 

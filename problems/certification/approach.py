@@ -33,12 +33,14 @@ def can_approach(problem: Problem) -> bool:
     return problem.kernel.rough_slopes(np.zeros(problem.kernel.size)) is not None
 
 
-def approach(problem: Problem, residual: Array, starts: Array) -> Peaks:
+def approach(problem: Problem, residual: Array, starts: Array, roughly: bool = False) -> Peaks:
     """Points near the summits above the starts, and p there, for the price of one Newton step."""
-    return _approach(problem, residual, Peaks(starts, problem.kernel.adjoint(residual, starts)))
+    values = problem.kernel.rough_adjoint if roughly else problem.kernel.adjoint
+    ends = _approach(problem, residual, Peaks(starts, values(residual, starts)))
+    return Peaks(ends, values(residual, ends))
 
 
-def _approach(problem: Problem, residual: Array, starts: Peaks) -> Peaks:
+def _approach(problem: Problem, residual: Array, starts: Peaks) -> Array:
     kernel, domain, scale = problem.kernel, problem.domain, problem.kernel.length_scale
     slopes = kernel.rough_slopes(residual / np.abs(starts.dual).max(initial=problem.alpha))
     assert slopes
@@ -59,11 +61,13 @@ def _approach(problem: Problem, residual: Array, starts: Peaks) -> Peaks:
             moving = moving[going]
             here, last, sizes, lengths = (array[going] for array in (here, last, sizes, lengths))
     ends[moving] = here
-    return Peaks(ends, kernel.adjoint(residual, ends))
+    return ends
 
 
-def sieved(problem: Problem, residual: Array, approached: Peaks) -> Peaks:
+def sieved(problem: Problem, residual: Array, approached: Peaks, roughly: bool = False) -> Peaks:
     """Those of the approached points that may lead above alpha, brought closer still."""
     high = approached.where(problem.height(approached.dual) > SIEVES[0] * problem.alpha)
-    closer = _approach(problem, residual, high)
+    ends = _approach(problem, residual, high)
+    values = problem.kernel.rough_adjoint if roughly else problem.kernel.adjoint
+    closer = Peaks(ends, values(residual, ends))
     return closer.where(problem.height(closer.dual) > SIEVES[1] * problem.alpha)

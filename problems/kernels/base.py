@@ -131,6 +131,10 @@ class Kernel(ABC):
         """
         return None
 
+    def rough_adjoint(self, vector: Array, points: Array) -> Array:
+        """K* vector to five digits, by which that search sifts the points that it has reached."""
+        return self.adjoint(vector, points)
+
     def third_derivative_bound(
         self, vector: Array, axes: Axes, half_width: Array
     ) -> Array | float | None:

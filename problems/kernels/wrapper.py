@@ -70,6 +70,9 @@ class Wrapper(Kernel):
         slopes = self._inner.rough_slopes(self._in(vector))
         return slopes and (lambda points: slopes(self._seen(points)))
 
+    def rough_adjoint(self, vector: Array, points: Array) -> Array:
+        return self._inner.rough_adjoint(self._in(vector, len(points)), points)
+
     def own_supremum(self, vector: Array, signed: bool) -> tuple[Array, float] | None:
         return self._inner.own_supremum(self._in(vector), signed)
 

@@ -40,11 +40,17 @@ class Cloud:
         problem, known = self._problem, [u.points, self._kept]
         if self._approaches:
             fresh, _ = crossed(problem.domain, u.points, CHEAPER * FRESH_STARTS, self._generator)
-            peaks = approach(problem, residual, np.concatenate([*known, fresh]))
-        else:
-            starts = np.concatenate([*known, self.starts(residual)])
-            peaks = ascend(problem, residual, starts, 1e-3 * problem.alpha)
-        return self._keep(u, peaks, SAME_HILL)
+            peaks = approach(problem, residual, np.concatenate([*known, fresh]), roughly=True)
+            points = self._keep(u, peaks, SAME_HILL).points
+            return Peaks(points, problem.kernel.adjoint(residual, points))
+        starts = np.concatenate([*known, self.starts(residual)])
+        return self._keep(u, ascend(problem, residual, starts, 1e-3 * problem.alpha), SAME_HILL)
+
+    def nearer(self, residual: Array, starts: Array) -> Array:
+        """Brought closer to their summits, if that costs less than Newton steps."""
+        if not self._approaches:
+            return starts
+        return approach(self._problem, residual, starts, roughly=True).points
 
     def _keep(self, u: Iterate, peaks: Peaks, radius: float) -> Peaks:
         problem = self._problem
@@ -87,8 +93,8 @@ class Cloud:
         if not self._approaches:
             peaks = ascend(problem, u.residual, starts, precision)
             return peaks.points, peaks
-        ends = approach(problem, u.residual, starts)
-        high = sieved(problem, u.residual, ends.where(~near_atoms(u, ends, reach)))
+        ends = approach(problem, u.residual, starts, roughly=True)
+        high = sieved(problem, u.residual, ends.where(~near_atoms(u, ends, reach)), roughly=True)
         kept = Peaks(self._kept, problem.kernel.adjoint(u.residual, self._kept))
         high = self._keep(u, high.joined(kept), SAME_PLACE)
         high = high.where(np.array([row.tobytes() not in climbed for row in high.points], bool))

@@ -94,6 +94,18 @@ class SoftplusNeuron(Kernel):
 
         return slopes
 
+    def rough_adjoint(self, vector: Array, points: Array) -> Array:
+        size, values = np.abs(vector).max() or 1.0, np.empty(len(points))
+        inputs, single = (part.astype(np.float32) for part in (self.inputs.T, vector / size))
+        with np.errstate(under="ignore"):
+            for batch in batches(len(points), self.points_per_batch(1)):
+                activations = points[batch].astype(np.float32) @ inputs
+                tails = _tails(activations)
+                tails += 1  # log1p is many times slower, for digits that are not asked for
+                np.log(tails, out=tails)
+                values[batch] = (tails + np.maximum(activations, 0, out=activations)) @ single
+        return size * values
+
     def points_per_batch(self, entries: int) -> int:
         return BATCH_ENTRIES // (8 * self.size)  # no jets are formed; this fits the cache
 
