@@ -1,5 +1,6 @@
 """A stack of frames with one width, solved in parallel into one table."""
 
+import contextlib
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -23,6 +24,7 @@ PILOTS, MOST_PILOTS = 5, 25  # frames with spots that give the width, and frames
 TRUSTED_SPOTS = 20  # the width of so many is where the next of those frames start
 PARALLEL_SECONDS = 3.0  # less work than this is done before the workers have started
 NAMED_FRAMES = 10
+TILE = 80  # pixels
 OWN_SETTINGS = ("background", "offset", "level", "alpha", "noise")  # of each frame
 
 
@@ -77,6 +79,24 @@ def _pilots(frames: Frames, options: FitOptions, given: Circumstances) -> list[O
     return pilots
 
 
+def _width_on_a_tile(pixels: Array, options: FitOptions, given: Circumstances) -> float | None:
+    """A start whose atoms are a little too narrow paves the spots, which is slow among many."""
+    if options.width or not options.by_significance or min(pixels.shape) < 2 * TILE:
+        return None
+    rows, columns = (side // TILE for side in pixels.shape)
+    tiles = (
+        pixels[: rows * TILE, : columns * TILE].reshape(rows, TILE, columns, TILE).swapaxes(1, 2)
+    )
+    tiles = tiles.reshape(-1, TILE, TILE)
+    low, high = np.nan_to_num(np.quantile(tiles, [0.5, 0.95], axis=(1, 2)))
+    with contextlib.suppress(InputError):  # the whole frame will say what is wrong
+        fullest, quiet = tiles[(high - low).argmax()], Circumstances(frames=2)
+        pilot = given.deadline.allow(lambda: _fit_frame(0, fullest, options, quiet), 0.1)
+        if pilot and len(pilot.fit) >= TRUSTED_SPOTS:
+            return float(pilot.columns["width"][0])
+    return None
+
+
 def _common_shape(pilots: list[Outcome]) -> str:
     """Ovals, if most pilots say so; frames with few photons cannot."""
     ovals = sum(isinstance(pilot.fit.shape, Oval) for pilot in pilots)
@@ -123,7 +143,9 @@ def fit_frames(
 ) -> Outcome:
     compilation.watch()
     if frames.count == 1:
-        return fit_one(Measurement(frames.read(0)), options, given)
+        pixels = frames.read(0)
+        given = replace(given, likely_width=_width_on_a_tile(pixels, options, given))
+        return fit_one(Measurement(pixels), options, given)
     with threadpool_limits(1):  # a frame's matrices are too small to share out
         return _fit_stack(frames, options, given, jobs)
 

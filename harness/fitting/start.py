@@ -15,18 +15,21 @@ from harness.fitting.estimation.mixture import Fit, Setting
 from harness.fitting.estimation.noise import lone_spikes
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.scans import scan
+from harness.fitting.estimation.shapes import Shape, Wave
 from harness.fitting.request import FitOptions, Measurement
 from harness.presentation import numbers
 from harness.presentation.exceptions import describe
 from problems import InputError, Problem, from_arrays
 from problems.arrays import Array, Mask
 from problems.constants import kernel_bounds
+from problems.measured.building import MeasuredKernel
 from problems.measured.components import measured_kernel
 from problems.measured.estimates import NoWidth
-from problems.measured.models import Peaks, Spots
+from problems.measured.models import Peaks, Sinusoids, Spots
 
 SOLVER_SHARE, CERTIFICATE_SHARE = 0.4, 0.3  # of the time that is left
 PAVED_CELLS = 300  # widths, or their squares; paving fewer with atoms is quick
+PAVED_LINES = 20
 FALLBACK_WIDTH = 2.0  # in samples
 
 
@@ -82,20 +85,29 @@ def _without(measurement: Measurement, spikes: Mask) -> Array:
     return np.where(spikes, np.interp(x, x[~spikes][order], y[~spikes][order]), y)
 
 
-def _over_rough_ground(problem: Problem) -> Problem:
-    """The default alpha is for white noise on the polynomial. Atoms would pave anything else."""
+def _empty_fit(kernel: MeasuredKernel, shape: Shape) -> Fit:
+    y = kernel.model.samples.y
+    weights, grid = np.broadcast_to(kernel.weights, y.size) ** 2, y.shape if y.ndim == 2 else None
+    data = Observations(shape.places(), y.ravel(), weights, False, 0.0, grid)
+    return Fit.start(Setting(shape, data, kernel.degree, "given"), np.empty((0, len(shape.lower))))
+
+
+def _over_red_noise(problem: Problem, model: Sinusoids) -> float:
+    empty = _empty_fit(measured_kernel(problem), Wave(model))
+    found = scan(empty)
+    noise = found.candidates[found.gains < empty.shape.threshold(empty.components)]
+    heights = np.sort(np.hypot(*noise.T[:2])) * empty.data.weights.sum() / 2
+    return (
+        float(heights[-PAVED_LINES // 4]) if np.sum(heights > problem.alpha) > PAVED_LINES else 0.0
+    )
+
+
+def _over_a_bumpy_ground(problem: Problem, model: Peaks | Spots) -> float:
     from scipy import ndimage
 
-    kernel = measured_kernel(problem)
-    model = kernel.model
-    if not isinstance(model, Peaks | Spots):
-        return problem
-    shape, y = Gaussian(model, not model.nonnegative), model.samples.y.ravel()
-    grid = model.samples.y.shape if shape.dimension == 2 else None
-    weights = np.broadcast_to(kernel.weights, y.shape) ** 2
-    data = Observations(shape.places(), y, weights, False, 0.0, grid)
+    kernel, shape = measured_kernel(problem), Gaussian(model, not model.nonnegative)
     probe = shape.at(np.ones(1), problem.domain.lower[None], model.width)
-    empty, alpha = Fit.start(Setting(shape, data, kernel.degree, "given"), probe[:0]), 0.0
+    empty, alpha = _empty_fit(kernel, shape), 0.0
     if (excess := scan(empty).excess(probe)[0]) > 1:
         size, _ = kernel_bounds(kernel, problem.domain.sample(16, np.random.default_rng(0)))
         alpha = size * math.sqrt(excess * empty.variance * shape.threshold(probe))
@@ -106,6 +118,16 @@ def _over_rough_ground(problem: Problem) -> Problem:
         is_smooth = np.mean(smooth**2) > 0.3 * np.mean(dual**2)
         if is_smooth and (smooth > problem.alpha).sum() > PAVED_CELLS / 3:
             alpha = max(alpha, 1.1 * smooth.max())
+    return alpha
+
+
+def _over_rough_ground(problem: Problem) -> Problem:
+    """The default alpha is for white noise on the polynomial. Atoms would pave anything else."""
+    model, alpha = measured_kernel(problem).model, 0.0
+    if isinstance(model, Peaks | Spots):
+        alpha = _over_a_bumpy_ground(problem, model)
+    elif isinstance(model, Sinusoids):
+        alpha = _over_red_noise(problem, model)
     if alpha <= problem.alpha:
         return problem
     model.settings["alpha"] = f"{alpha:.6g} (over correlated noise, or an uneven background)"

@@ -148,7 +148,7 @@ def thinned(fit: Fit, closest: float) -> Fit:
             if gains.min() >= 1:
                 break
             is_kept[weakest := np.flatnonzero(is_open)[gains.argmin()]] = False
-            tests -= np.outer(tests @ tests[weakest], tests[weakest])
+            tests[is_kept] -= np.outer(tests[is_kept] @ tests[weakest], tests[weakest])
     kept_knots, kept_steps = knots[is_kept[: len(knots)]], spline.steps[is_kept[len(knots) :]]
     return refitted(with_spline(fit, Spline(spline.samples, [kept_knots], kept_steps)))
 

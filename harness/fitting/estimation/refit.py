@@ -24,7 +24,7 @@ from problems.arrays import TINY, Array, Indices, Mask
 
 ROUGH, FINE = 0.02, 1e-9  # gains in chi-square that are no longer worth a step
 GOOD_SHARE = 0.7  # of its promise; a step on an image that gains less is mended
-TILE = 100  # components whose errors are found together, where there are many
+TILE = 50  # components whose errors are found together, where there are many
 
 
 def _scaled(matrix: Array, scale: Array, shift: Array | float) -> Array:
@@ -58,12 +58,13 @@ def _with_best_amplitudes(fit: Fit) -> Fit:
     """Variable projection. An amplitude that would get the wrong sign becomes zero."""
     count, linear = len(fit), fit.shape.linear
     rows = np.vstack([*fit.dense_design.profiles, fit.setting.basis])
-    weighted = rows * fit.data.precision(fit.mean)
-    matrix, free = weighted @ rows.T, np.ones(len(rows), dtype=bool)
+    roots = np.sqrt(fit.data.precision(fit.mean))
+    rows *= roots  # the product of a matrix with itself takes half the work
+    matrix, free = rows @ rows.T, np.ones(len(rows), dtype=bool)
     unknowns = np.append(fit.components[:, :linear].T, fit.coefficients)
     for _ in range(count + 1):
-        misfit = fit.data.y - fit.setting.others - unknowns @ rows
-        if (step := _solve(matrix, weighted @ misfit, free, LEAST_DAMPING)) is None:
+        misfit = (fit.data.y - fit.setting.others) * roots - unknowns @ rows
+        if (step := _solve(matrix, rows @ misfit, free, LEAST_DAMPING)) is None:
             return fit
         unknowns = unknowns + step
         if not (wrong := np.flatnonzero(unknowns[:count] < fit.shape.least_amplitude)).size:

@@ -199,7 +199,8 @@ def skirts(fit: Fit) -> Array:
         return np.zeros(len(fit))
     turns = np.exp(1j * np.outer(np.append(-SKIRT, SKIRT) / samples.span, rates))
     weighted = precision * (fit.data.y - fit.mean) / math.sqrt(precision.sum() * fit.variance)
-    sums = [turns @ (weighted * np.exp(1j * f * rates)) for f in fit.components[:, 2]]
+    waves = (fit.shape.profiles(line, fit.data.places) for line in fit.components)
+    sums = [turns @ (weighted * (cosine + 1j * sine)) for cosine, sine in waves]
     powers, freedom = np.mean(np.abs(sums) ** 2, axis=1), 2 * len(turns)
     return np.where(chdtrc(freedom, freedom * powers / levels) < 2 * CORRELATED, powers, 0.0)
 

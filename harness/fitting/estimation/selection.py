@@ -233,7 +233,9 @@ class Selection:
         for widths in (first, other, first) if self._may_vary else (first,):
             if widths != self.best.setting.widths:
                 was_settled, fit = self.is_settled, refitted(self.best.under(widths=widths))
-                is_promising = is_small(fit) or advantage(fit, self.best) > -len(fit)
+                is_promising = is_small(fit) or (
+                    advantage(fit, self.best) > -len(fit) and forms.is_credible(fit)
+                )
                 self._consider(self.settled(fit) if is_promising else fit, was_settled)
             most = MAX_RESTARTED if self.best.shape.dimension == 1 else FEW_COMPONENTS
             if 0 < len(self.best) <= most and (
@@ -263,9 +265,10 @@ class Selection:
             self._consider(self.settled(rival), was_settled)
 
     def _consider(self, fit: Fit, was_settled: bool) -> None:
-        excess = scan(fit).excess(fit.components)
-        is_better = advantage(fit, self.best, float(np.median(excess)) if len(fit) else 1.0) > 0
-        if is_better and forms.is_credible(fit):
+        def excess() -> float:
+            return float(np.median(scan(fit).excess(fit.components))) if len(fit) else 1.0
+
+        if forms.is_credible(fit) and advantage(fit, self.best, excess()) > 0:
             self.best = fit
         else:
             self.is_settled = was_settled

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from problems.arrays import TINY, Array, Indices, Mask
+from problems.kernels.formulas.turning import cosines_and_sines
 from problems.measure import Measure
 from problems.measured.models import Decays, Model, Sinusoids
 
@@ -155,8 +156,7 @@ class Wave(Shape):
         return self.model.sinusoid.rates[None]
 
     def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
-        angles = parameters[2] * places[0]
-        return [np.cos(angles), np.sin(angles)]
+        return [*cosines_and_sines(parameters[2] * places[0])]
 
     def slopes(self, parameters: Columns, places: Columns, profiles: list[Array]) -> list[Array]:
         return [places[0] * (parameters[1] * profiles[0] - parameters[0] * profiles[1])]

@@ -1,11 +1,13 @@
 """A background that is no polynomial: a cubic spline, which on a curve may have steps."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtr
 
-from problems.arrays import Array, Indices
+from problems.arrays import Array
 from problems.measured.models import Samples
 
 DEGREE = 3
@@ -44,6 +46,7 @@ class Spline:
 
     def __init__(self, samples: Samples, knots: list[Array], steps: Array = NO_STEPS) -> None:
         self.samples, self.knots, self.steps = samples, knots, steps
+        self._last_gram: tuple[Array, Array] | None = None
 
     def along(self, x: Array) -> Array:
         """The basis (k, m) of a curve's spline at any places."""
@@ -64,46 +67,46 @@ class Spline:
         sides = zip(self.knots, self.samples.y.shape)
         return [b_splines(knots, size - 1, np.arange(float(size))) for knots, size in sides]
 
+    @cached_property
+    def _bands(self) -> tuple[Any, Array]:
+        """A curve's B-splines, as a sparse matrix if they are many, and its steps."""
+        splines, steps = np.split(self.basis, [len(self.basis) - len(self.steps)])
+        if splines.size < FEW_ENTRIES:
+            return splines, steps
+        pieces = np.searchsorted(self.knots[0], self.samples.x - self.samples.x[0], "right")
+        rows, samples = pieces[:, None] + np.arange(DEGREE + 1), np.arange(len(pieces) + 1)
+        entries = splines[rows, samples[:-1, None]].ravel()
+        banded = sparse.csc_array((entries, rows.ravel(), (DEGREE + 1) * samples), splines.shape)
+        return banded.tocsr(), np.ascontiguousarray(steps)
+
     def combined(self, coefficients: Array) -> Array:
         if self.samples.y.ndim == 1:
-            return coefficients @ self.basis
+            (splines, steps), count = self._bands, len(coefficients) - len(self.steps)
+            return np.asarray(splines.T @ coefficients[:count] + coefficients[count:] @ steps)
         rows, columns = self._factors
         return np.ravel(rows.T @ coefficients.reshape(len(rows), -1) @ columns)
 
     def products(self, vector: Array) -> Array:
         if self.samples.y.ndim == 1:
-            return self.basis @ vector
+            return np.concatenate([part @ vector for part in self._bands])
         rows, columns = self._factors
         return np.ravel(rows @ vector.reshape(self.samples.y.shape) @ columns.T)
 
     def gram(self, precision: Array) -> Array:
-        """The weighted products of the basis, at a cost that does not grow with the knots."""
-        basis = self.basis
+        """The weighted products of the basis. Unless the data are counts, the weights stay."""
+        if self._last_gram is None or self._last_gram[0] is not precision:
+            self._last_gram = precision, self._gram(precision)
+        return self._last_gram[1]
+
+    def _gram(self, precision: Array) -> Array:
         if self.samples.y.ndim == 2:
             rows, columns = (part[:, None] * part for part in self._factors)
             sums = np.tensordot(rows @ precision.reshape(self.samples.y.shape), columns, (2, 2))
-            return sums.transpose(0, 2, 1, 3).reshape(len(basis), -1)
-        if basis.size < FEW_ENTRIES:
-            return (basis * precision) @ basis.T
-        gram, count = np.zeros((len(basis), len(basis))), len(basis) - len(self.steps)
-        for (i, j), product in self._products.items():
-            band = np.bincount(self._pieces, product * precision, count - DEGREE)
-            gram[np.arange(len(band)) + i, np.arange(len(band)) + j] += band
-        gram[:, count:] = basis @ (basis[count:] * precision).T
-        return np.triu(gram) + np.triu(gram, 1).T
-
-    @cached_property
-    def _pieces(self) -> Indices:
-        return np.asarray(
-            np.searchsorted(self.knots[0], self.samples.x - self.samples.x[0], "right")
-        )
-
-    @cached_property
-    def _products(self) -> dict[tuple[int, int], Array]:
-        """Of the B-splines that each sample lies under."""
-        orders, samples = range(DEGREE + 1), np.arange(len(self._pieces))
-        values = [self.basis[self._pieces + i, samples] for i in orders]
-        return {(i, j): values[i] * values[j] for i in orders for j in orders[i:]}
+            return sums.transpose(0, 2, 1, 3).reshape(len(rows) * len(columns), -1)
+        splines, steps = self._bands
+        inner, side = (splines * precision) @ splines.T, self.products((steps * precision).T)
+        inner = inner.toarray() if sparse.issparse(inner) else inner
+        return np.hstack([np.vstack([inner, side[: len(inner)].T]), side])
 
     def contrasts(self) -> Array:
         """For each knot and then each step of a curve, what is 0 where it is not needed (n, k)."""

@@ -9,6 +9,7 @@ from problems.arrays import BATCH_ENTRIES, EPSILON, Array, Axes, batches
 from problems.kernels.base import Kernel, Scanner
 from problems.kernels.columns import Columns, DenseColumns
 from problems.kernels.formulas.gaussian import COLUMN_ORDERS, ROW_ORDERS
+from problems.kernels.formulas.turning import LONG, cosines_and_sines
 from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 
@@ -73,7 +74,8 @@ class Sinusoid(Kernel):
         return angles
 
     def values(self, points: Array) -> Array:
-        return np.cos(self.angles(points))
+        angles = self.angles(points)
+        return np.cos(angles) if self.size < LONG else cosines_and_sines(angles)[0]
 
     def jets(self, points: Array) -> Array:
         factors = (1j * self.rates) ** ROW_ORDERS[:, None] * 1j ** COLUMN_ORDERS[:, None]
@@ -108,11 +110,12 @@ class Sinusoid(Kernel):
         anchors = frequencies[first]
         count = orders if len(anchors) == len(frequencies) else orders + SERIES_TERMS
         moments = np.zeros((len(anchors), count), dtype=complex)
-        length = max(BATCH_ENTRIES // (4 * len(anchors) + count), 64)
+        length = max(BATCH_ENTRIES // (4 * len(anchors) + count), LONG)
         for part in batches(self.size, length):
             powers = np.vander(self.rates[part] / self._fastest, count, True) * vector[part, None]
             angles = np.outer(anchors - self.carrier, self.rates[part]) + self._carried[part]
-            moments += np.cos(angles) @ powers + 1j * (np.sin(angles) @ powers)
+            cosines, sines = cosines_and_sines(angles)
+            moments += cosines @ powers + 1j * (sines @ powers)
         steps = 1j * self._fastest * (frequencies - anchors[group])[:, None]
         sums = moments[group, count - orders :]
         for term in range(count - orders, 0, -1):
@@ -163,9 +166,8 @@ class _Tangents:
     """Holds a cosine and a sine for each atom, in place of seven rows of jets."""
 
     def __init__(self, kernel: Sinusoid, points: Array) -> None:
-        angles = kernel.angles(points)
         self._kernel, self._points = kernel, points
-        self._cosines, self._sines = np.cos(angles), np.sin(angles, out=angles)
+        self._cosines, self._sines = cosines_and_sines(kernel.angles(points))
 
     def apply(self, weights: Array) -> Array:
         return weights @ self._cosines
