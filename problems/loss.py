@@ -205,7 +205,7 @@ class PoissonLoss(Loss):
         return prepared
 
     def _means(self, prediction: Array, data: Array) -> tuple[Array, Array | None]:
-        """The means, held at the start of the parabola, and how far under it they are, if any is."""
+        """The means, held at the start of the parabola, and how far under it any are."""
         means = prediction + self.background
         if means.min() >= 1e-6 * self.background.max():
             return means, None

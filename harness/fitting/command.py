@@ -19,7 +19,7 @@ from harness.fitting.reading.images import Frames, open_frames
 from harness.fitting.reading.options import Account, ReadingOptions, naming
 from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.fitting.stacks import fit_frames
-from harness.fitting.start import SolverFailed
+from harness.fitting.start import SolverFailed, needs_sweeps
 from harness.presentation.terminal import printable
 from problems.specification import Specification, Value
 
@@ -30,6 +30,11 @@ COMPILING = "the loops for images, once after an installation; --timeout does no
 def _print(facts: dict[str, str]) -> None:
     for name, text in facts.items():
         print(printable(f"{name + ':':<12}{text}"), flush=True)
+
+
+def _on_compiling(frames: Frames) -> None:
+    _print({"compiling": COMPILING})
+    compilation.start_helper(needs_sweeps(frames.read(0).size, frames.count))
 
 
 @contextlib.contextmanager
@@ -90,6 +95,7 @@ def _fit_file(
         if data is None:
             raise SolverFailed("the time ran out while the file was read; raise --timeout")
         if isinstance(data, Frames):
+            compilation.tell(lambda: _on_compiling(data))
             outcome = fit_frames(data, options, given, jobs)
         else:
             outcome = fit_one(data, options, given)
@@ -113,7 +119,6 @@ def solve_file(
     folder = Path(out or Path("reports") / f"{slug(Path(name).stem)}-{slug(options.model)}")
     require_ours(folder, SOLUTION)
     algorithms.get(algorithm := str(options.algorithm))
-    compilation.tell(lambda: _print({"compiling": COMPILING}))
     with _progress() as announce:
         outcome = _fit_file(path, reading, options, Circumstances(deadline, announce), jobs)
     print(f"\n{printed_components(outcome)}\n{trusted_rows(outcome)}".rstrip())

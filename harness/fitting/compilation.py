@@ -1,10 +1,18 @@
-"""The time that this process has spent compiling, which no time limit counts."""
+"""Compiling for the first image: the time that it takes, which no limit counts, and a helper."""
 
+import atexit
+import contextlib
 import functools
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+_SWEEPS = "from algorithms.parts.clusters.descent import compiled_sweeps; compiled_sweeps(3)"
+_LOCAL_REFIT = "import harness.fitting.estimation.spots.local_refit"
 
 
 @dataclass
@@ -31,6 +39,7 @@ class _Stopwatch:
 
 
 _STOPWATCH = _Stopwatch()
+_helpers: list["subprocess.Popen[bytes]"] = []
 
 
 def seconds() -> float:
@@ -49,3 +58,26 @@ def watch() -> None:
 def tell(notice: Callable[[], None]) -> None:
     """Have it called once, if anything is compiled."""
     _STOPWATCH.on_first = notice
+
+
+def start_helper(with_sweeps: bool) -> None:
+    """Another core puts the loops that are needed last into the cache meanwhile."""
+    from joblib import cpu_count
+
+    if cpu_count() > 1:
+        path, quiet = {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
+        with contextlib.suppress(OSError):  # this process then compiles them itself
+            line = [sys.executable, "-c", _SWEEPS if with_sweeps else _LOCAL_REFIT]
+            _helpers.append(
+                subprocess.Popen(line, env=os.environ | path, stdout=quiet, stderr=quiet)
+            )
+            atexit.register(_helpers[-1].kill)
+
+
+def wait_for_helper() -> None:
+    while _helpers:
+        _STOPWATCH.on_start(None)
+        try:
+            _helpers.pop().wait()
+        finally:
+            _STOPWATCH.on_end(None)

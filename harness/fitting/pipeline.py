@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from algorithms import Result
-from harness.fitting import start
+from harness.fitting import compilation, start
 from harness.fitting.deadline import Deadline
 from harness.fitting.diagnosis.blind_spots import outside_the_range
 from harness.fitting.diagnosis.rivals import are_mostly_dips
@@ -141,12 +141,15 @@ def _estimate(selection: Selection, options: FitOptions, deadline: Deadline) -> 
 
 def _fit_one(measurement: Measurement, options: FitOptions, given: Circumstances) -> Outcome:
     given.announce("setting up the penalised problem")
+    if measurement.y.ndim == 2 and start.needs_compiled_loops(measurement.y.size, given.frames):
+        compilation.watch()
     spikes = start.find_spikes(measurement, options)
     problem = given.deadline.allow(
-        lambda: start.penalised_problem(measurement, options, spikes, given.likely_width)
+        lambda: start.penalised_problem(measurement, options, spikes, given)
     )
     if problem is None:
         raise start.SolverFailed("the time ran out before the problem was set up; raise --timeout")
+    problem = start.with_what_it_needs(problem, given.frames)
     kernel = measured_kernel(problem)
     setting = _setting(kernel, measurement, options, spikes)
     given.announce("solving the penalised problem")

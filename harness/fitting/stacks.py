@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness.fitting import compilation
 from harness.fitting.estimation.bumps import Gaussian
 from harness.fitting.estimation.ovals import Oval
 from harness.fitting.pipeline import Outcome, fit_one
@@ -141,7 +140,6 @@ def _worst(verdicts: list[Optimisation]) -> Optimisation:
 def fit_frames(
     frames: Frames, options: FitOptions, given: Circumstances, jobs: int | None
 ) -> Outcome:
-    compilation.watch()
     if frames.count == 1:
         pixels = frames.read(0)
         given = replace(given, likely_width=_width_on_a_tile(pixels, options, given))

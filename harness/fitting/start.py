@@ -1,5 +1,6 @@
 """The global start of a fit: the penalised problem, solved and certified."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,7 @@ import algorithms
 from algorithms.running.driver import Run
 from algorithms.running.result import Result, Status, tolerance_note
 from algorithms.running.solving import resume_until_certified
+from harness.fitting import compilation
 from harness.fitting.deadline import Deadline
 from harness.fitting.estimation.bumps import Gaussian
 from harness.fitting.estimation.mixture import Fit, Setting
@@ -16,7 +18,7 @@ from harness.fitting.estimation.noise import lone_spikes
 from harness.fitting.estimation.observations import Observations
 from harness.fitting.estimation.scans import scan
 from harness.fitting.estimation.shapes import Shape, Wave
-from harness.fitting.request import FitOptions, Measurement
+from harness.fitting.request import Circumstances, FitOptions, Measurement
 from harness.presentation import numbers
 from harness.presentation.exceptions import describe
 from problems import InputError, Problem, from_arrays
@@ -30,6 +32,7 @@ from problems.measured.models import Peaks, Sinusoids, Spots
 SOLVER_SHARE, CERTIFICATE_SHARE = 0.4, 0.3  # of the time that is left
 PAVED_CELLS = 300  # widths, or their squares; paving fewer with atoms is quick
 PAVED_LINES = 20
+TINY_IMAGE, SMALL_IMAGE = 40 * 40, 64 * 64  # pixels
 FALLBACK_WIDTH = 2.0  # in samples
 
 
@@ -135,7 +138,7 @@ def _over_rough_ground(problem: Problem) -> Problem:
 
 
 def penalised_problem(
-    measurement: Measurement, options: FitOptions, spikes: Mask, likely_width: float | None = None
+    measurement: Measurement, options: FitOptions, spikes: Mask, given: Circumstances
 ) -> Problem:
     def build(width: float | None) -> Problem:
         return from_arrays(
@@ -150,12 +153,13 @@ def penalised_problem(
             signed=options.signed,
             alpha=options.alpha,
             alpha_ratio=options.alpha_ratio,
+            compiled=needs_compiled_loops(measurement.y.size, given.frames),
         )
 
     if not options.by_significance:
         return build(options.width)
     try:
-        problem = build(options.width or likely_width)
+        problem = build(options.width or given.likely_width)
     except NoWidth:
         x = measurement.x
         problem = build(
@@ -164,9 +168,28 @@ def penalised_problem(
     return _over_rough_ground(problem)
 
 
+def needs_compiled_loops(pixels: int, frames: int) -> bool:
+    """One tiny image is fitted sooner than Numba is even imported."""
+    return frames > 1 or pixels > TINY_IMAGE
+
+
+def needs_sweeps(pixels: int, frames: int) -> bool:
+    """They are half of all that is compiled, and on one small image they save a moment."""
+    return frames > 1 or pixels > SMALL_IMAGE
+
+
+def with_what_it_needs(problem: Problem, frames: int) -> Problem:
+    if problem.kernel.local_support is None or needs_sweeps(problem.kernel.size, frames):
+        return problem
+    kernel = copy.copy(problem.kernel)
+    kernel.local_support = None
+    return problem.with_parts(kernel=kernel)
+
+
 def solve(problem: Problem, options: FitOptions, deadline: Deadline) -> tuple[Result, Optimisation]:
     """Out of time, the last iterate stands."""
     method, tol = options.algorithm, options.tol or problem.tolerance
+    compilation.wait_for_helper()
     run = Run(problem, algorithms.get(method) if isinstance(method, str) else method, tol)
     try:
         with run:

@@ -125,8 +125,12 @@ def from_arrays(
     alpha: float | None = None,
     alpha_ratio: float | None = None,
     window: tuple[float, float] | None = None,
+    compiled: bool = True,
 ) -> Problem:
-    """The problem of finding sinusoids, peaks, decays or spots in y; see docs/data.md."""
+    """The problem of finding sinusoids, peaks, decays or spots in y; see docs/data.md.
+
+    Spots use `compiled` loops, which one small image is solved sooner without.
+    """
     require_choice("model", model, MODELS)
     require_positive(width=width, alpha=alpha, alpha_ratio=alpha_ratio)
     if alpha and alpha_ratio:
@@ -148,7 +152,7 @@ def from_arrays(
         samples = _series(finite_array("y", y), x, sigma, common)
     if not 1e-100 < (size := float(np.abs(samples.y).max()) or 1.0) < 1e100:
         raise InputError(f"y reaches {size:.3g}, whose square is out of range; rescale it")
-    built = MODELS[model](samples, Options(range, width, signed))
+    built = MODELS[model](samples, Options(range, width, signed, compiled))
     degree = _degree(background, built)
     built.settings["background"] = "none" if degree is None else f"polynomial of degree {degree}"
 

@@ -9,7 +9,7 @@ from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.mixture import Design, Fit, Setting, is_compiled
 from harness.fitting.estimation.refit import ROUGH, refit
 from harness.fitting.estimation.shapes import Exponential
-from harness.fitting.estimation.spots.cutout import Cutout, compiled_modules
+from harness.fitting.estimation.spots.cutout import Cutout, compiled_loops
 from harness.fitting.estimation.spots.design import refitted_locally
 from problems.arrays import Array
 
@@ -60,7 +60,7 @@ def _patched(fit: Fit, spots: Array, difference: Array) -> Fit:
     other = fit.with_components(spots)
     if not len(difference):
         return other
-    cutout = Cutout(fit.data.grid, difference, compiled_modules()[0].REACH)
+    cutout = Cutout(fit.data.grid, difference, compiled_loops().REACH)
     data, image = cutout.observations(fit.data), fit.mean_in(cutout)
     old, new = image.ravel(), cutout.plus(image, difference).ravel()
     deviance = fit.deviance + float((data.deviances(new) - data.deviances(old)).sum())

@@ -136,7 +136,8 @@ class Design:
 
 def is_compiled(shape: Shape, data: Observations) -> bool:
     """Round spots on an image are products of two bells, for which there are compiled loops."""
-    return data.grid is not None and isinstance(shape, Gaussian)
+    is_local = shape.model.kernel.local_support is not None
+    return data.grid is not None and isinstance(shape, Gaussian) and is_local
 
 
 def design_of(shape: Shape, data: Observations, components: Array) -> Design | SpotDesign:

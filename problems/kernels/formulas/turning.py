@@ -1,4 +1,4 @@
-"""Cosines and sines of many angles at once, several times as fast as NumPy's in double precision."""
+"""Cosines and sines of many angles at once, several times as fast as NumPy's."""
 
 import math
 

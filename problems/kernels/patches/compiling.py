@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from problems.kernels.patches.code_cache import CodeCache
 
@@ -11,12 +12,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS["no_cfunc_wrapper"] = True
 _ARRAYS = {"vector": ("f8", 1), "matrix": ("f8", 2), "table3": ("f8", 3), "table4": ("f8", 4)}
 _ARRAYS |= {"indices": ("i8", 1), "pairs": ("i8", 2)}
 
 
 def compiled(signature: str | None = None) -> Callable[[Function], Function]:
     """With a signature it compiles at once, and so never on a method's clock.
+
+    Without one it is compiled only into its callers, which spares it an entry from Python.
 
     The arrays of `_ARRAYS` are contiguous, and with `const_` read-only. Commas join a tuple.
     """
@@ -28,12 +32,14 @@ def compiled(signature: str | None = None) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         if numba.config.DISABLE_JIT:
             return function
+        if not signature:
+            vars(function).update(py_func=function, targetoptions=_OPTIONS)  # for the cache's key
+            return cast(Function, register_jitable(**_OPTIONS)(function))
         dispatcher = numba.njit(**_OPTIONS)(function)
         dispatcher._cache = CodeCache(dispatcher)
-        if signature:
-            parts = ([types[name] for name in part.split(",")] for part in signature.split())
-            dispatcher.compile(tuple(numba.types.Tuple(p) if p[1:] else p[0] for p in parts))
-            dispatcher.disable_compile()
+        parts = ([types[name] for name in part.split(",")] for part in signature.split())
+        dispatcher.compile(tuple(numba.types.Tuple(p) if p[1:] else p[0] for p in parts))
+        dispatcher.disable_compile()
         return cast(Function, dispatcher)
 
     return decorate

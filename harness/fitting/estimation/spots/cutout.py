@@ -12,11 +12,19 @@ from problems.arrays import Array
 
 
 @functools.cache
-def compiled_modules() -> Any:
+def compiled_loops() -> Any:
     """Numba is slow to import, and curves do not need it."""
-    from harness.fitting.estimation.spots import local_refit, loops
+    from harness.fitting.estimation.spots import loops
 
-    return loops, local_refit
+    return loops
+
+
+@functools.cache
+def compiled_local_refit() -> Any:
+    """A few spots are refitted all together, and need not wait for this to compile."""
+    from harness.fitting.estimation.spots import local_refit
+
+    return local_refit
 
 
 class Cutout:
@@ -42,5 +50,5 @@ class Cutout:
     def plus(self, image: Array, spots: Array) -> Array:
         """An image of its own size, with spots added to it."""
         total = image.copy()
-        compiled_modules()[0].add_reaching(total, np.ascontiguousarray(spots), self.corner)
+        compiled_local_refit().add_reaching(total, np.ascontiguousarray(spots), self.corner)
         return total

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from harness.fitting.estimation.bumps import Bump
 from harness.fitting.estimation.observations import Observations
-from harness.fitting.estimation.spots.cutout import Cutout, compiled_modules
+from harness.fitting.estimation.spots.cutout import Cutout, compiled_local_refit, compiled_loops
 from problems.arrays import TINY, Array, Indices
 
+FEW_SPOTS = 10
 FAR = 0.2  # of a height or a width
 
 
@@ -20,7 +21,7 @@ def _contiguous(array: Array) -> Array:
 
 class SpotDesign:
     def __init__(self, grid: tuple[int, ...]) -> None:
-        self._grid, self._loops = grid, compiled_modules()[0]
+        self._grid, self._loops = grid, compiled_loops()
 
     def _image(self, vector: Array) -> Array:
         return _contiguous(vector).reshape(self._grid)
@@ -76,7 +77,7 @@ def refitted_locally(
     y, weights, corner = cutout.of(data.y), cutout.of(data.weights), cutout.corner
     offset = cutout.plus(mean_in(cutout), before * [-1, 1, 1, 1])
     bounds = np.array([shape.lower, shape.upper]) - corner
-    spots = compiled_modules()[1].descend(
+    spots = compiled_local_refit().descend(
         y, weights, data.are_counts, offset, bounds, own, enough, _contiguous(start - corner)
     )
     refitted: Array = np.minimum(np.maximum(spots + corner, shape.lower), shape.upper)
@@ -95,7 +96,7 @@ def mended(
     units[:, 0] = np.abs(old[:, 0]) + TINY
     lengths = (np.abs(new - old) / units)[:, :own].max(axis=1, initial=0.0)
     is_far = lengths > FAR
-    if not 0 < np.count_nonzero(is_far) <= len(old) / 3:
+    if len(old) <= FEW_SPOTS or not 0 < np.count_nonzero(is_far) <= len(old) / 3:
         return new
     spots, starts, image = new.copy(), new.copy(), mean.reshape(data.grid).copy()
     starts[:, :own] = old[:, :own]
@@ -112,6 +113,6 @@ def mended(
                 own,
                 enough,
             )
-            compiled_modules()[0].add_spots(image, np.concatenate([after, before * [-1, 1, 1, 1]]))
+            compiled_loops().add_spots(image, np.concatenate([after, before * [-1, 1, 1, 1]]))
             is_far[near] = False
     return spots

@@ -13,10 +13,26 @@ from harness.fitting.estimation.damping import (
     STIFFENING,
 )
 from harness.fitting.estimation.observations import LEAST_MEAN
-from harness.fitting.estimation.spots.loops import add_inner, add_spots, against
+from harness.fitting.estimation.spots.loops import REACH, add_inner, add_spots, against
 from problems.arrays import Array, Mask
 from problems.kernels.patches.cholesky import solve_free
 from problems.kernels.patches.compiling import compiled
+
+
+@compiled("matrix const_matrix const_vector")
+def add_reaching(image: Array, spots: Array, corner: Array) -> None:
+    """`add_spots` on a cut-out at `corner`, at little cost for each spot that is far from it."""
+    widest, (height, width) = -math.inf, image.shape
+    for i in range(len(spots)):
+        widest = max(widest, spots[i, 3])
+    reach, near, count = REACH * math.exp(widest), np.empty(spots.shape), 0
+    for i in range(len(spots)):
+        row, column = spots[i, 1] - corner[1], spots[i, 2] - corner[2]
+        if -reach <= row <= height + reach and -reach <= column <= width + reach:
+            for k in range(4):
+                near[count, k] = spots[i, k] - corner[k]
+            count += 1
+    add_spots(image, near[:count])
 
 
 @compiled()

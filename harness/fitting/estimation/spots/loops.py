@@ -49,22 +49,6 @@ def add_spots(image: Array, spots: Array) -> None:
                 image[row, left + c] += height * factors[0, first + c]
 
 
-@compiled("matrix const_matrix const_vector")
-def add_reaching(image: Array, spots: Array, corner: Array) -> None:
-    """`add_spots` on a cut-out at `corner`, at little cost for each spot that is far from it."""
-    widest, (height, width) = -math.inf, image.shape
-    for i in range(len(spots)):
-        widest = max(widest, spots[i, 3])
-    reach, near, count = REACH * math.exp(widest), np.empty(spots.shape), 0
-    for i in range(len(spots)):
-        row, column = spots[i, 1] - corner[1], spots[i, 2] - corner[2]
-        if -reach <= row <= height + reach and -reach <= column <= width + reach:
-            for k in range(4):
-                near[count, k] = spots[i, k] - corner[k]
-            count += 1
-    add_spots(image, near[:count])
-
-
 @compiled("const_matrix const_matrix")
 def against(image: Array, spots: Array) -> Array:
     """The products (n, 4) of an image with the derivatives by each parameter."""
