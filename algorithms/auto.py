@@ -20,9 +20,15 @@ from problems import Problem
 from problems.certification.ascent import Peaks
 
 LAZY_HEIGHT = 1.005  # in alphas; the scan's estimates are good to about this
-SLIDING_REACH, MERGE_RADIUS, DUPLICATE_RADIUS = 0.75, 0.4, 0.01  # in length scales
+SLIDING_REACH, MERGE_RADIUS, OWN_SUMMIT, DUPLICATE_RADIUS = (
+    0.75,
+    0.4,
+    0.05,
+    0.01,
+)  # in length scales
 MERGE_COST = 3.0  # times a round's gain; sliding rarely wins back more
 START_ACCURACY = 1e-4  # of J
+HIDDEN_LEVELS = (3e-3, 3e-4, 3e-5, 1e-6)  # in alphas
 PATIENCE = 5
 
 
@@ -39,6 +45,8 @@ class Auto(Method):
         while True:
             rough, peaks = _scan(oracle, u)
             if not len(peaks.dual) and not settled:
+                if strategy.is_dense(u):
+                    u = yield from _hidden_atoms(oracle, u, tol)
                 u, settled = _settle(u, tol), True
                 continue
             gap = None
@@ -137,6 +145,24 @@ def _merged(u: Iterate, weighted: Iterate, exact: bool, allowed: float) -> Itera
         return merged
     merged = merge_new(weighted, MERGE_RADIUS, u)
     return merged if weighted.rise_to(merged) <= allowed else weighted
+
+
+def _hidden_atoms(oracle: Oracle, u: Iterate, tol: float) -> Generator[Step, None, Iterate]:
+    """Among spots that overlap the scan misses many, so exact calls come before the last digits."""
+    problem = u.problem
+    for share in HIDDEN_LEVELS:
+        level = share * problem.alpha
+        if level * u.mass_bound < tol:
+            break
+        u = slide(u, level * u.mass_bound)
+        call = oracle.maxima(u, problem.alpha + level)
+        yield oracle.step(u, call.gap)
+        peaks = Peaks(call.points, call.dual)
+        peaks = peaks.where(~near_atoms(u, peaks, OWN_SUMMIT * problem.kernel.length_scale))
+        if not len(peaks.dual):
+            break
+        u = solve_weights(u, peaks.points, problem.signs(peaks.dual), accuracy=level * u.mass_bound)
+    return u
 
 
 def _joint_rounds(

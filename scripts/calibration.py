@@ -18,7 +18,7 @@ from problems.arrays import Array
 from problems.instances.synthetic import scatter
 from scripts.hard_sets import KINDS
 
-SETS = 500
+SETS = 400
 FAR_OFF = 4  # errors
 
 

@@ -26,10 +26,10 @@ import json, os, sys, tracemalloc, algorithms, problems
 if hasattr(os, "sched_setaffinity"):  # cores differ in speed
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 for line in sys.stdin:
-    name, judged, traced = json.loads(line)
+    name, judged, traced, method = json.loads(line)
     problem = problems.get(name)
     algorithms.solve(problems.get(name.partition("[")[0]), max_iterations=3)
-    last, allocated = algorithms.solve(problem, timeout=60), 0
+    last, allocated = algorithms.solve(problem, method, timeout=60), 0
     if traced:
         tracemalloc.start()
         last.certificate, algorithms.solve(problem)
@@ -55,19 +55,21 @@ def timer(folder: Path = ROOT) -> Iterator[Callable[..., Timing]]:
     line, pipe = [sys.executable, "-c", _TIMER], subprocess.PIPE
     with subprocess.Popen(line, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
 
-        def timed(name: str, judged: bool = True, traced: bool = False) -> Timing:
+        def timed(
+            name: str, judged: bool = True, traced: bool = False, method: str = "auto"
+        ) -> Timing:
             assert process.stdout
-            print(json.dumps([name, judged, traced]), file=process.stdin, flush=True)
+            print(json.dumps([name, judged, traced, method]), file=process.stdin, flush=True)
             return Timing(*json.loads(process.stdout.readline()))
 
         yield timed
 
 
 @contextlib.contextmanager
-def release() -> Iterator[Path]:
-    """A folder with the released commit's solvers."""
+def release(commit: str = RELEASE) -> Iterator[Path]:
+    """A folder with a released commit's code."""
     with tempfile.TemporaryDirectory() as scratch:
-        line = ["git", "archive", RELEASE, "problems", "algorithms"]
+        line = ["git", "archive", commit, "problems", "algorithms", "harness"]
         archive = subprocess.run(line, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
         yield Path(scratch)
@@ -95,11 +97,11 @@ def series(model: str, count: int) -> tuple[Array, Array]:
     return x, np.array([3.0, 2.0, 1.0]) @ shapes[model] + generator.normal(0, 0.05, count)
 
 
-def command(*arguments: str) -> tuple[float, float]:
+def command(*arguments: str, folder: Path | None = None) -> tuple[float, float]:
     """The wall seconds of a command, and the megabytes of its largest process."""
     start, quiet = time.perf_counter(), subprocess.DEVNULL
     line, peak = [sys.executable, "-m", "harness", *arguments], 0
-    with psutil.Popen(line, stdout=quiet, stderr=quiet) as process:
+    with psutil.Popen(line, cwd=folder, stdout=quiet, stderr=quiet) as process:
         while process.poll() is None:  # getrusage would report this process's own peak
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]

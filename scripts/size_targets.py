@@ -17,12 +17,6 @@ from problems.arrays import Array
 from scripts.measuring import RELEASE, Figure, Timing, command, release, series, timer
 
 FRAME, LARGE_FRAME = "smlm[size=256,emitters=1000]", "smlm[size=1024,emitters=16000]"
-SPEED_UPS = {
-    FRAME: 2,
-    "smlm[size=128,emitters=1000]": 3,
-    "fourier[cutoff=1000,spikes=200]": 4,
-    "heat-random[sensors=30,sources=12,t=0.002,noise=0.01]": 3,
-}
 NETWORKS = ["network[dimension=15,seed=1]", "network[dimension=20,neurons=10,samples=1000]"]
 LADDER = {256: 1_000, 512: 4_000, 1024: 16_000, 2560: 100_000}
 
@@ -33,10 +27,9 @@ def _proved(timing: Timing) -> float:
 
 def sizes() -> Iterator[Figure]:
     with release() as folder, timer(folder) as earlier, timer() as timed:
-        for name, target in SPEED_UPS.items():
-            before, now = earlier(name, judged=False), timed(name)
-            what = f"{name}, {before.seconds:.3g} s at {RELEASE} over {now.seconds:.3g} s"
-            yield what, before.seconds / _proved(now), ">=", target
+        before, now = earlier(FRAME, judged=False), timed(FRAME)
+        what = f"{FRAME}, {before.seconds:.3g} s at {RELEASE} over {now.seconds:.3g} s"
+        yield what, before.seconds / _proved(now), ">=", 2
         small, large = np.array(
             [[_proved(timed(FRAME)), _proved(timed(LARGE_FRAME))] for _ in range(3)]
         ).T

@@ -21,6 +21,7 @@ from problems.kernels.examining.differences import numerical_jets
 from scripts.entrant_targets import entrants
 from scripts.measuring import ROOT, Figure, command, series, solved
 from scripts.size_targets import growth, large_frames, outsiders, sizes, small_problems, stack
+from scripts.waiting_targets import files, hard, network
 
 MILLISECONDS = {
     ("heat", "pdap"): 150,
@@ -178,7 +179,7 @@ def harness() -> Iterator[Figure]:
 
 
 GROUPS = [solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack]
-GROUPS += [small_problems, harness, entrants]
+GROUPS += [small_problems, harness, entrants, hard, network, files]
 
 
 def main() -> None:
@@ -187,7 +188,7 @@ def main() -> None:
         for what, measured, relation, target in groups[name]():
             met = measured <= target if relation == "<=" else measured >= target
             print(
-                f"{what:<90}{measured:>8.3g}  {relation} {target:<6g}{'' if met else 'MISSED'}",
+                f"{what:<100}{measured:>8.3g}  {relation} {target:<6g}{'' if met else 'MISSED'}",
                 flush=True,
             )
 

@@ -6,9 +6,10 @@ from problems import Problem
 from problems.domain import MAX_GRID_DIMENSION
 
 MANY_ATOMS = 48
+DENSE = 0.08  # atoms to a square length scale
 MANY_TO_FOLLOW = 2500  # for fewer, a factor of the whole Newton matrix is quicker than more passes
 LARGE_TO_INSERT, LARGE_TO_SLIDE = 150, 500  # unknowns
-ROUGH_SHARE, CROWDED_SHARE = 0.07, 1.0  # of what a round gained by inserting
+ROUGH_SHARE, CROWDED_SHARE, DENSE_SHARE = 0.07, 1.0, 3.0  # of what a round gained by inserting
 INSERTED_SHARE, LATE_SHARE = 0.2, 0.05  # of the largest excess of |p| over alpha
 LOCAL_EXCESS = 0.3  # in alphas; on an image, so high a peak need not wait for far higher ones
 FEW_PEAKS = 0.02  # for each atom; on an image, fewer are not worth a round of their own
@@ -51,6 +52,12 @@ def works_by_clusters(u: Iterate) -> bool:
     return is_crowded(u) and slides_by_clusters(u.problem)
 
 
+def is_dense(u: Iterate) -> bool:
+    """Whether most spots overlap others."""
+    domain, scale = u.problem.domain, u.problem.kernel.length_scale
+    return works_by_clusters(u) and bool(len(u) > DENSE * (domain.width / scale).prod())
+
+
 def follows_background(u: Iterate) -> bool:
     return len(u) >= MANY_TO_FOLLOW
 
@@ -66,7 +73,9 @@ def steps_jointly(u: Iterate, inserting: bool) -> bool:
 
 def sliding_share(u: Iterate) -> float:
     """While atoms are missing, a step that gains less is wasted. Among many, steps are dear."""
-    return CROWDED_SHARE if is_crowded(u) and not slides_by_clusters(u.problem) else ROUGH_SHARE
+    if slides_by_clusters(u.problem):
+        return DENSE_SHARE if is_dense(u) else ROUGH_SHARE
+    return CROWDED_SHARE if is_crowded(u) else ROUGH_SHARE
 
 
 def fewest_peaks(u: Iterate) -> float:

@@ -83,10 +83,8 @@ def _width_on_a_tile(pixels: Array, options: FitOptions, given: Circumstances) -
     if options.width or not options.by_significance or min(pixels.shape) < 2 * TILE:
         return None
     rows, columns = (side // TILE for side in pixels.shape)
-    tiles = (
-        pixels[: rows * TILE, : columns * TILE].reshape(rows, TILE, columns, TILE).swapaxes(1, 2)
-    )
-    tiles = tiles.reshape(-1, TILE, TILE)
+    whole = pixels[: rows * TILE, : columns * TILE].reshape(rows, TILE, columns, TILE)
+    tiles = whole.swapaxes(1, 2).reshape(-1, TILE, TILE)
     low, high = np.nan_to_num(np.quantile(tiles, [0.5, 0.95], axis=(1, 2)))
     with contextlib.suppress(InputError):  # the whole frame will say what is wrong
         fullest, quiet = tiles[(high - low).argmax()], Circumstances(frames=2)

@@ -34,12 +34,10 @@ class IterativeGram:
         return self._formed().dense()
 
     def times(self, vector: Array) -> Array:
-        if self.blocks is None:
-            return self.product(vector)
-        return (
-            self.product(vector)
-            + np.vecdot(self.blocks, vector.reshape(len(self.blocks), 1, -1)).ravel()
-        )
+        image = self.product(vector)
+        if self.blocks is not None:
+            image += np.vecdot(self.blocks, vector.reshape(len(self.blocks), 1, -1)).ravel()
+        return image
 
     def plus_blocks(self, blocks: Array) -> Gram:
         total = blocks.copy() if self.blocks is None else self.blocks + blocks

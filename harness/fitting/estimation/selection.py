@@ -275,9 +275,14 @@ class Selection:
 
     def settled(self, fit: Fit, publish: bool = False) -> Fit:
         """Make every change that passes its test, until none does."""
-        self.is_settled, seen = False, list[tuple[int, float]]()
+        self.is_settled, start, seen = False, fit, list[tuple[int, float]]()
+        chosen_for = len(fit)
         for _ in range(MAX_ROUNDS):
-            start, fit = fit, self.changes.with_best_background(fit)
+            # Among many components, knots are chosen anew only once several have come or gone.
+            is_busy = len(seen) % 4 and abs(len(fit) - len(start)) > 1
+            is_due, start = abs(len(fit) - chosen_for) > 2 and not is_busy, fit
+            if is_due or is_small(fit) or not fit.setting.spline:
+                fit, chosen_for = self.changes.with_best_background(fit), len(fit)
             found = scan(fit)
             if (pruned := self.changes.pruned(fit, found)) is not fit:
                 fit = refitted(pruned)

@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
+import harness
+import problems
 from harness.fitting.reading.images import open_frames
 from harness.fitting.reading.options import ReadingOptions
 from problems import InputError
@@ -157,3 +159,14 @@ def test_the_blank_of_an_unsigned_fits_image_is_missing(tmp_path):
     unit.writeto(tmp_path / "a.fits")
     expected = np.where(STACK[0] == GREY[0, 0], np.nan, GREY)
     np.testing.assert_array_equal(read(tmp_path / "a.fits")[0], expected)
+
+
+def test_a_tiny_image_gives_the_same_answer_without_compiled_loops(monkeypatch):
+    image = problems.get("smlm[size=32,emitters=12]").data.reshape(32, 32)
+    plain = harness.fit("spots", image)
+    monkeypatch.setattr("harness.fitting.start.TINY_IMAGE", 0)
+    compiled = harness.fit("spots", image)
+    assert plain._outcome.fit.shape.model.kernel.local_support is None
+    assert compiled._outcome.fit.shape.model.kernel.local_support is not None
+    columns = ["row", "column", "amplitude", "row_error"]
+    np.testing.assert_allclose(plain[columns], compiled[columns], rtol=1e-3)
