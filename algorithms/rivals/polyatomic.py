@@ -9,9 +9,10 @@ from algorithms.parts.coefficients import solve_weights
 from algorithms.parts.method import Method
 from algorithms.parts.search.oracle import Oracle
 from algorithms.parts.sliding.slide import slide
-from algorithms.parts.support import merge
+from algorithms.parts.support import merge, near_atoms
 from algorithms.protocol import Step
 from problems import InputError, Problem
+from problems.certification.ascent import Peaks
 from problems.checks import require_positive
 
 SAME_PLACE = 1e-4  # in length scales
@@ -39,7 +40,11 @@ class Polyatomic(Method):
             yield oracle.step(u, call.gap)
             if call.closes(tol):
                 return
-            previous, u = u, solve_weights(u, call.points, call.signs, accuracy=0.05 * tol)
+            peaks = Peaks(call.points, call.dual)
+            if self.sliding:  # it has put atoms on most maxima, and twins make the matrix singular
+                peaks = peaks.where(~near_atoms(u, peaks, SAME_PLACE * problem.kernel.length_scale))
+            signs = problem.signs(peaks.dual)
+            previous, u = u, solve_weights(u, peaks.points, signs, accuracy=0.05 * tol)
             if self.sliding:
                 u = merge(slide(u, 0.2 * tol), SAME_PLACE)
                 u = solve_weights(u, accuracy=0.05 * tol)

@@ -25,7 +25,7 @@ from problems.kernels.patches.loops import (
 
 LINK = 4.0  # in sigmas; spots so close belong to one cluster, and cells are so wide
 FELT = 2  # cells, over which a change is felt
-BUDGET = 20  # evaluations for each spot; what needs more is no local matter
+BUDGET = 60  # evaluations for each spot; what needs more is no local matter
 LARGEST = 20  # spots in a cluster
 MAX_STEPS, MAX_ATTEMPTS, MAX_SWEEPS = 12, 12, 300
 REDUCTION = 0.01  # of a cluster's error in one visit; its neighbours will disturb it again

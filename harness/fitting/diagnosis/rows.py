@@ -120,7 +120,7 @@ class Rows:
         if isinstance(shape, Wave):
             return self.with_neighbours((skirts(fit) > 0) & (self.table["snr"] < STEADY))
         squares, used = clipped_scores(fit).ravel() ** 2, (fit.data.weights > 0).astype(float)
-        chances = [chdtrc(1 + 2 * shape.dimension, hints_of_pairs(fit, shape)[0] / self.excess)]
+        chances = [chdtrc(1 + 2 * shape.dimension, hints_of_pairs(fit)[0] / self.excess)]
         for reach in REACHES:
             freedom = np.maximum(self._sums(used, reach), 1)
             alike = np.minimum(self.excess, freedom)  # so many samples count as one

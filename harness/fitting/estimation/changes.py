@@ -117,7 +117,7 @@ class Changes:
         if not len(fit):
             return fit
         if isinstance(shape, Bump):
-            hints, directions = hints_of_pairs(fit, shape)
+            hints, directions = hints_of_pairs(fit)
             bar = (
                 4.0 if is_small(fit) and shape.dimension == 1 else 0.4 * shape.threshold(components)
             )

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from harness.fitting.estimation.bumps import Bump, Gaussian
 from harness.fitting.estimation.changes import Changes
@@ -25,6 +26,7 @@ from harness.fitting.estimation.line_shapes import Lorentzian, Tailed, Voigt
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.ovals import Oval, stretch_of
 from harness.fitting.estimation.refit import covariances, refit, strengths
+from harness.fitting.estimation.scans import hints_of_pairs
 from harness.fitting.estimation.shapes import Shape
 from problems.arrays import Array
 
@@ -35,7 +37,7 @@ SHAPES: dict[str, dict[str, type[Bump]]] = {
 SCREENED = 5  # among many peaks, the strongest show which shape is worth a trial
 BLEND = 300.0  # the evidence for another shape that a few more Gaussians may still outweigh
 PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
-LEAST_STRETCH = 0.01
+LEAST_STRETCH, MANY_SPOTS = 0.01, 200
 HOPE = 8.0  # in twice the log-likelihood; a start that is no further behind may still win
 
 
@@ -54,7 +56,6 @@ def _signal(fit: Fit) -> Array:
 def summits(fit: Fit) -> Array:
     """One component for each top of the components' sum, as high as that."""
     from scipy import ndimage
-    from scipy.spatial import KDTree
 
     if len(fit) < 2:
         return fit.components.copy()
@@ -94,23 +95,46 @@ def recast(fit: Fit, shape: Bump, components: Array) -> Fit:
     return refit(min(starts, key=lambda one: one.deviance), steps=12)
 
 
+def _part(fit: Fit, tops: Array, chosen: Array) -> Fit:
+    """The summits near some chosen ones, on their own samples, each with its own width and form."""
+    near = fit.components[fit.shape.near(fit.components, chosen)]
+    local = replace(around(fit, near, chosen, 2 * Gaussian.core), widths="each", own_forms=True)
+    return Fit.start(local, tops[fit.shape.near(tops, chosen)])
+
+
+def _look_oval(fit: Fit, oval: Bump, tops: Array) -> bool:
+    """All spots together, or most of the strong ones that stand apart."""
+    assert fit.data.grid
+    if stretch_of(_signal(fit).reshape(fit.data.grid))[0] > 0.02 + 0.4 / math.sqrt(len(tops)):
+        return True
+    strong = tops[np.abs(tops[:, 0]) >= np.quantile(np.abs(tops[:, 0]), 0.3)]
+    room = KDTree(tops[:, 1:3]).query(strong[:, 1:3], 2)[0][:, 1]
+    part = _part(fit, tops, strong[np.argsort(-room)[: 2 * SCREENED]])
+    return _is_stretched(recast(part, oval, part.components))
+
+
 def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bump]:
     """Among many components each trial is slow, so a quick look comes first."""
-    assert isinstance(fit.shape, Bump)
-    others = [shape for shape in shapes if shape.name != fit.shape.name]
+    others = [shape for shape in shapes if type(shape) is not type(fit.shape)]
     if fit.data.grid:
-        stretch, _ = stretch_of(_signal(fit).reshape(fit.data.grid))
-        if stretch > 0.01 + 0.15 / math.sqrt(len(tops)):
-            return others
-    strongest = tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]]
-    near = fit.components[fit.shape.near(fit.components, strongest)]
-    local = replace(around(fit, near, strongest, 2 * Gaussian.core), widths="each", own_forms=True)
-    part = Fit.start(local, tops[fit.shape.near(tops, strongest)])
+        return [one for one in others if not isinstance(one, Oval) or _look_oval(fit, one, tops)]
+    assert isinstance(fit.shape, Bump)
+    part = _part(fit, tops, tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]])
     usual, *rivals = (recast(part, shape, part.components) for shape in (fit.shape, *others))
-    if fit.data.grid:  # close pairs look like ovals too, but are better told as pairs
-        usual = Fit.start(replace(local, widths=fit.setting.widths), near)
     best = max(rivals, key=lambda rival: advantage(rival, usual), default=usual)
     return [shape for shape in others if shape is best.shape and advantage(best, usual) > 0]
+
+
+def _is_stretched(fit: Fit) -> bool:
+    return bool(np.median(np.abs(fit.components[:, 4]) - 2 * _errors(fit, 4)) > LEAST_STRETCH)
+
+
+def is_plain(fit: Fit) -> bool:
+    """Whether many spots leave no bends under them, and are seldom bunched as if they were one."""
+    if not isinstance(fit.shape, Bump) or not fit.data.grid or len(fit) < MANY_SPOTS:
+        return False
+    bends, are_bunched = hints_of_pairs(fit)[0], fit.shape.has_neighbours(fit.components, 0.7, 2)
+    return bool(bends.mean() < 5 and bends.max() < 50 and are_bunched.mean() < 0.002)
 
 
 def is_credible(fit: Fit) -> bool:
@@ -119,7 +143,7 @@ def is_credible(fit: Fit) -> bool:
     if not fit.data.grid or len(fit) < FEW_COMPONENTS:
         return True
     if isinstance(shape, Oval):
-        return bool(np.median(np.abs(fit.components[:, 4]) - 2 * _errors(fit, 4)) > LEAST_STRETCH)
+        return _is_stretched(fit)
     if fit.setting.widths != "each":
         return True
     places, logs, errors = fit.components[:, 1:3], fit.components[:, 3], _errors(fit, 3)

@@ -232,12 +232,14 @@ def scan(fit: Fit) -> Scan:
     return _scan_waves(fit, fit.shape) if isinstance(fit.shape, Wave) else _scan_decays(fit)
 
 
-def hints_of_pairs(fit: Fit, shape: Bump) -> tuple[Array, Array]:
+@once_for_each_fit
+def hints_of_pairs(fit: Fit) -> tuple[Array, Array]:
     """For each bump, the chi-square of the residual's bends under it, and their direction (n, d).
 
     Two bumps fitted as one leave Hermite functions of the second to fourth order.
     """
-    batches = np.array_split(fit.components, 1 + len(fit) // BATCH)
+    shape, batches = fit.shape, np.array_split(fit.components, 1 + len(fit) // BATCH)
+    assert isinstance(shape, Bump)
     precision = fit.data.precision(fit.mean)
     weighted = precision * (fit.data.y - fit.mean)
     scores = np.hstack([_bend_scores(fit, shape, part, precision, weighted) for part in batches])

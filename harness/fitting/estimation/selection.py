@@ -70,7 +70,8 @@ class Selection:
         self.best = self.settled(self.best, publish=True)
         if self._reweigh():
             self.best = self.settled(self.best, publish=True)
-        self._try_other_starts()
+        if not forms.is_plain(self.best):
+            self._try_other_starts()
         self._try_one_width()
         self.try_other_forms()
         if isinstance(self.best.shape, Exponential):
