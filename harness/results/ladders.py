@@ -91,9 +91,9 @@ def ladders(labels: Sequence[str]) -> Iterator[Ladder]:
 
 
 def exponent(x: Array, y: Array) -> float:
-    """The k of y = a x^k, by least squares on the logarithms; NaN if it cannot be fitted."""
+    """The k of y = a x^k, by least squares on the logarithms; NaN without three points."""
     known = (x > 0) & (y > 0) & np.isfinite(y)
-    if np.count_nonzero(known) < 2:
+    if np.count_nonzero(known) < 3:
         return math.nan
     return float(np.polyfit(np.log(x[known]), np.log(y[known]), 1)[0])
 

@@ -121,7 +121,8 @@ def wrong_shape(rows: Rows, selection: Selection, options: FitOptions) -> Iterat
     starts = in_other_shapes(fit, search.shapes, search.changes)
     rivals = [search.settled(start) if _is_affordable(fit) else start for start in starts]
     best = max(rivals, key=lambda rival: advantage(rival, fit), default=fit)
-    if type(best.shape) is not type(fit.shape) and advantage(best, fit) > MARGIN:
+    is_better = len(best) < len(fit) or evidence(best, fit) > MARGIN  # and not merely simpler
+    if type(best.shape) is not type(fit.shape) and is_better and advantage(best, fit) > MARGIN:
         assert isinstance(best.shape, Bump)
         warning = f"another shape fits better; try --shape {best.shape.name}"
         yield Doubt(warning, "shape", rows.moved_by(best))

@@ -1,5 +1,6 @@
 """Which rows of the table a doubt touches."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,8 +55,12 @@ class Rows:
         return list(self.table)[: self.fit.shape.dimension]
 
     def named(self, chosen: Mask) -> str:
+        samples = self.fit.shape.model.samples
+        digits = 6 + int(math.log10(1 + abs(samples.x[0]) / samples.span)) * (
+            "position" in self.table
+        )
         names = [
-            ", ".join(f"{key} {self.table[key][row]:.6g}" for key in self.places)
+            ", ".join(f"{key} {self.table[key][row]:.{digits}g}" for key in self.places)
             for row in np.flatnonzero(chosen)[:3]
         ]
         more = f"; and {chosen.sum() - 3:,} more" if chosen.sum() > 3 else ""

@@ -30,7 +30,7 @@ def _left_undone(
         yield f"the solver did not finish ({solver.status}); {solver.message or cure}"
     if options.by_significance and len(fit) >= capacity(fit):
         yield "there may be more components than these samples can carry; fit a narrower --range"
-    elif options.by_significance and not selection.is_settled:
+    elif options.by_significance and not (selection.is_settled and selection.has_ended):
         yield "the search for components did not finish; raise --timeout, or give --alpha-ratio"
     if selection.has_left_out:
         yield (

@@ -1,6 +1,6 @@
 """Adding, dropping, splitting and moving components, and changing the background."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from harness.fitting.estimation.exchange import exchanged, index_of, is_small, r
 from harness.fitting.estimation.knots import with_best_knots
 from harness.fitting.estimation.mixture import Fit
 from harness.fitting.estimation.refit import strengths
-from harness.fitting.estimation.scans import Scan, hints_of_pairs
+from harness.fitting.estimation.scans import Scan, hints_of_pairs, scan
 from harness.fitting.estimation.shapes import Wave
 from problems.arrays import Array, Mask
 
 WIDTH_PRICE = 5.0  # what a component pays on top of the threshold for a width of its own
 MAX_FAILURES = 3  # candidates in a row that fail, among few components
-MAX_ALIASED = 30
+MAX_ALIASED, MAX_ROUNDS = 30, 30
 
 
 class Changes:
@@ -28,6 +28,30 @@ class Changes:
         self.shifts: Array = np.empty(0)
         if isinstance(fit.shape, Wave):
             self.shifts = alias_shifts(fit.shape, fit.data.weights)
+
+    def rounds(self, fit: Fit) -> Iterator[tuple[Fit, bool]]:
+        """The fit after each round of all changes, and whether no change passes any more."""
+        start, chosen_for, seen = fit, len(fit), list[tuple[int, float]]()
+        for _ in range(MAX_ROUNDS):
+            # Among many components, knots are chosen anew only once several have come or gone.
+            is_busy = len(seen) % 4 and abs(len(fit) - len(start)) > 1
+            is_due, start = abs(len(fit) - chosen_for) > 2 and not is_busy, fit
+            if is_due or is_small(fit) or not fit.setting.spline:
+                fit, chosen_for = self.with_best_background(fit), len(fit)
+            found = scan(fit)
+            if (pruned := self.pruned(fit, found)) is not fit:
+                fit = refitted(pruned)
+                found = scan(fit)
+            grown = self.grown(self.at_best_aliases(fit), found)
+            if grown is fit:
+                grown = self.split(fit, found)
+            fit = fit if grown is fit else refitted(grown)
+            # Tests at their threshold can undo each other for ever.
+            is_back = any(n == len(fit) and abs(d - fit.deviance) < fit.variance for n, d in seen)
+            yield fit, (is_settled := fit is start or is_back)
+            if is_settled:
+                return
+            seen.append((len(fit), fit.deviance))
 
     def higher_degrees(self, fit: Fit) -> Sequence[int | None]:
         if fit.setting.spline:

@@ -117,7 +117,9 @@ def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bu
     """Among many components each trial is slow, so a quick look comes first."""
     others = [shape for shape in shapes if type(shape) is not type(fit.shape)]
     if fit.data.grid:
-        return [one for one in others if not isinstance(one, Oval) or _look_oval(fit, one, tops)]
+        if isinstance(fit.shape, Oval):
+            return [] if _is_stretched(fit) else others
+        return [oval for oval in others if _look_oval(fit, oval, tops)]
     assert isinstance(fit.shape, Bump)
     part = _part(fit, tops, tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]])
     usual, *rivals = (recast(part, shape, part.components) for shape in (fit.shape, *others))
@@ -142,15 +144,17 @@ def is_credible(fit: Fit) -> bool:
     shape = fit.shape
     if not fit.data.grid or len(fit) < FEW_COMPONENTS:
         return True
-    if isinstance(shape, Oval):
-        return _is_stretched(fit)
-    if fit.setting.widths != "each":
-        return True
-    places, logs, errors = fit.components[:, 1:3], fit.components[:, 3], _errors(fit, 3)
-    offsets = np.abs(logs - np.median(logs))
+    if isinstance(shape, Oval) and not _is_stretched(fit):
+        return False
+    places, sizes = fit.components[:, 1:3], fit.setting.columns[0][shape.first_width :]
     is_whole = ((places > shape.lower[1:3] + 1) & (places < shape.upper[1:3] - 1)).all(axis=1)
-    is_odd = is_whole & (offsets > PAIR_WIDTH + 3 * errors)
-    return bool(np.median(offsets / (errors + 0.02)) >= 1 or is_odd.any())
+    for column in sizes:
+        logs, errors = fit.components[:, column], _errors(fit, column)
+        offsets = np.abs(logs - np.median(logs))
+        is_odd = is_whole & (offsets > PAIR_WIDTH + 3 * errors)
+        if np.median(offsets / (errors + 0.02)) >= 1 or is_odd.any():
+            return True
+    return not sizes
 
 
 def _errors(fit: Fit, column: int) -> Array:
@@ -162,7 +166,7 @@ def with_other_sharing(fit: Fit) -> Iterator[Fit]:
     if fit.shape.widths > 1 and len(fit) > 1 and fit.setting.widths != "given":
         has_own = fit.setting.own_forms and fit.setting.widths == "each"
         start = without_dead(refit(fit.under(widths="each", own_forms=not has_own), steps=8))
-        if advantage_of_form(start, fit) > 0:
+        if advantage_of_form(start, fit) > 0 and is_credible(start):
             yield start
 
 
@@ -199,11 +203,17 @@ def in_other_shapes(fit: Fit, shapes: Sequence[Bump], changes: Changes) -> Itera
 
 def on_a_smooth_background(fit: Fit, changes: Changes) -> Fit:
     """Without the components that such a background can take over."""
-    closest, lean = closest_knots(fit), fit
+    closest, choices = closest_knots(fit), [fit.components]
     if isinstance(fit.shape, Bump):
-        lean = fit.with_components(fit.components[fit.shape.resolution(fit.components) < closest])
-    rich = refitted(changes.pruned(refitted(ample(lean, closest))))
-    best = thinned(rich, closest)
+        if not fit.data.grid and is_small(fit) and len(tops := summits(fit)) < len(fit):
+            choices.append(tops)  # a weak line on a strong one's flank may stand for a step
+        choices = [some[fit.shape.resolution(some) < closest] for some in choices]
+    starts = (refitted(ample(fit.with_components(some), closest)) for some in choices)
+    first, *others = (thinned(refitted(changes.pruned(start)), closest) for start in starts)
+    best = max([first, *others], key=lambda one: advantage(one, first))
+    if is_small(best) and best.setting.spline and len(best.setting.spline.steps):
+        centred = with_best_knots(best)  # the lines have moved since their steps were placed
+        best = centred if advantage(centred, best) > -HOPE / 2 else best
     if not is_small(best) or not isinstance(fit.shape, Bump) or fit.setting.widths != "each":
         return best
     # A broad component may still be the simpler account of its part.

@@ -27,8 +27,10 @@ def closest_knots(fit: Fit) -> float:
     shape = fit.shape
     if not isinstance(shape, Bump):  # a period of the slowest line
         return 1 / max(float(shape.lower[-1]), 12 / shape.model.samples.span)
-    widths = shape.resolution(fit.components[strengths(fit) > 5])
-    narrow = np.quantile(widths, 0.25) if len(widths) else shape.model.width
+    widths, strength = shape.resolution(fit.components), strengths(fit)
+    narrow = np.quantile(widths[strength > 5], 0.25) if (strength > 5).any() else shape.model.width
+    if len(fit):  # among others that stand for the background, even the highest can look weak
+        narrow = min(narrow, max(widths[np.abs(fit.components[:, 0]).argmax()], shape.model.width))
     return STIFFNESS * max(float(narrow), shape.spacing)
 
 
@@ -47,7 +49,7 @@ def _more_knots(x: Array, knots: Array, closest: float) -> Array:
     room = min(MAX_KNOTS, MAX_ENTRIES // len(x), len(x) // 4) - len(knots)
     chosen = list(knots)
     for place in np.sort(found)[:: math.ceil(len(found) / room) or 1] if room > 0 else ():
-        if np.abs(np.subtract(kept, sample := np.searchsorted(x, place))).min() >= 3:
+        if np.abs(np.subtract(kept, sample := np.searchsorted(x, place))).min() >= 2:
             kept.append(sample)
             chosen.append(place)
     return np.sort(chosen)
@@ -81,7 +83,8 @@ def _more_steps(fit: Fit, closest: float) -> Array:
             strong[widths[strong] < closest / 2]
         ]
     taken, steps = [0.0, fit.shape.model.samples.span], []
-    for place, width in [*_jumps(fit), *lines]:
+    # In the noise on top of a line, a rise can pass for a jump; and lines can stand for a true one.
+    for place, width in [*lines[:1], *_jumps(fit), *lines[1:]]:
         if np.abs(np.subtract(taken, place)).min() > max(
             2 * width, closest * isinstance(fit.shape, Bump)
         ):
@@ -113,6 +116,8 @@ def ample(fit: Fit, closest: float) -> Fit:
     samples = fit.shape.model.samples
     knots = fit.setting.spline.knots[0] if fit.setting.spline else np.empty(0)
     knots = _more_knots(np.unique(samples.x - samples.x[0]), knots, closest)
+    if not fit.setting.spline:  # lines look weak while the background is far off
+        fit = with_spline(fit, Spline(samples, [knots]))
     return with_spline(fit, Spline(samples, [knots], _more_steps(fit, closest)))
 
 

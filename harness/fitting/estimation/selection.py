@@ -29,7 +29,7 @@ NARROWING = 0.3  # the logarithm of how much narrower the halves of a line start
 HOPELESS = 3.0  # in chi-square; a free width that promises less will not pay its price of 6.6
 SHARP = 1e-3  # a gain in chi-square that moves no value by a noticeable share of its error
 NO_DIP = 1.0  # the separation under which a pair has one top
-MAX_ROUNDS, MAX_FORMS = 30, 3
+MAX_FORMS = 3
 MAX_RESTARTED, MAX_FUSED = 30, 1000  # components
 
 
@@ -48,6 +48,7 @@ class Selection:
     may_reweigh: bool = False
     may_free_widths: bool = True
     is_settled: bool = False
+    has_ended: bool = False
     is_reweighted: bool = False
     has_left_out: bool = False
     joined: list[Array] = field(default_factory=list)
@@ -73,7 +74,7 @@ class Selection:
         if not forms.is_plain(self.best):
             self._try_other_starts()
         self._try_one_width()
-        self.try_other_forms()
+        self._try_other_forms()
         if isinstance(self.best.shape, Exponential):
             self._leave_out_the_undetermined()
         elif self.best.shape.dimension == 1:
@@ -83,6 +84,12 @@ class Selection:
             components = self.best.components.copy()
             components[:, self.best.shape.first_width] = given
             self.best = refitted(self.best.with_components(components).under(widths="given"))
+        if not len(self.best) and self.shapes:  # nothing speaks for another shape
+            shape = self.shapes[0]
+            self.best = Fit.start(
+                replace(self.best.setting, shape=shape), np.empty((0, len(shape.lower)))
+            )
+        self.has_ended = True
         return self.best
 
     def _other_forms(self) -> Iterator[Fit]:
@@ -101,7 +108,7 @@ class Selection:
         """On an image a trial is slow, and a rough background would have raised the degree."""
         return not self.best.data.grid or len(self.changes.higher_degrees(self.best)) < 3
 
-    def try_other_forms(self) -> None:
+    def _try_other_forms(self) -> None:
         for _ in range(MAX_FORMS):
             before = self.best
             for start in self._other_forms():
@@ -275,29 +282,7 @@ class Selection:
             self.is_settled = was_settled
 
     def settled(self, fit: Fit, publish: bool = False) -> Fit:
-        """Make every change that passes its test, until none does."""
-        self.is_settled, start, seen = False, fit, list[tuple[int, float]]()
-        chosen_for = len(fit)
-        for _ in range(MAX_ROUNDS):
-            # Among many components, knots are chosen anew only once several have come or gone.
-            is_busy = len(seen) % 4 and abs(len(fit) - len(start)) > 1
-            is_due, start = abs(len(fit) - chosen_for) > 2 and not is_busy, fit
-            if is_due or is_small(fit) or not fit.setting.spline:
-                fit, chosen_for = self.changes.with_best_background(fit), len(fit)
-            found = scan(fit)
-            if (pruned := self.changes.pruned(fit, found)) is not fit:
-                fit = refitted(pruned)
-                found = scan(fit)
-            grown = self.changes.grown(self.changes.at_best_aliases(fit), found)
-            if grown is fit:
-                grown = self.changes.split(fit, found)
-            fit = fit if grown is fit else refitted(grown)
-            if publish:
-                self.best = fit
-            # Tests at their threshold can undo each other for ever.
-            is_back = any(n == len(fit) and abs(d - fit.deviance) < fit.variance for n, d in seen)
-            if fit is start or is_back:
-                self.is_settled = True
-                break
-            seen.append((len(fit), fit.deviance))
-        return fit
+        self.is_settled = False
+        for latest, is_settled in self.changes.rounds(fit):
+            self.best, self.is_settled = latest if publish else self.best, is_settled
+        return latest

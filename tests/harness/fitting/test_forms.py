@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import BSpline
 from scipy.optimize import curve_fit, minimize_scalar
 from scipy.signal import peak_widths
+from scipy.special import ndtr
 from scipy.stats import exponnorm, multivariate_normal
 from test_estimation import X, assert_found, bell, frame, noise
 
@@ -139,6 +140,18 @@ def test_a_smooth_background_can_be_asked_for():
 def test_forms_that_do_not_apply_are_refused(model, options, cause):
     with pytest.raises(problems.InputError, match=cause):
         harness.fit(model, noise((20, 20) if model == "spots" else 99), **options)
+
+
+@pytest.mark.parametrize("shape", ["voigt", "tailed"])
+def test_a_given_shape_that_holds_the_true_one_is_no_doubt(shape):
+    assert_found(harness.fit("peaks", 80 * bell(X, 200, 5) + noise(), shape=shape), position=[200])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wide_line_on_a_high_step(seed):
+    counts = 500 + 4000 * bell(X, 200, 9) + 900 * ndtr((X - 200) / 9)
+    table = harness.fit("peaks", np.random.default_rng(seed).poisson(counts), noise="poisson")
+    assert_found(table, position=[200], amplitude=[4000])
 
 
 def test_a_lifetime_and_an_offset_have_the_errors_of_least_squares():

@@ -34,7 +34,7 @@ def test_exponents_are_those_of_the_laws():
     assert exponent(x, np.append(3 * x[:3] ** 1.25, np.inf)) == pytest.approx(1.25)
     assert exponent_over_floor(x, 200 + 1e-4 * x**1.4) == pytest.approx(1.4)
     assert np.isnan(exponent_over_floor(x, np.array([200, 200, 200, 400])))
-    assert np.isnan([exponent(x[:1], x[:1]), exponent_over_floor(x, 200 + 1e-5 * x)]).all()
+    assert np.isnan([exponent(x[:2], x[:2]), exponent_over_floor(x, 200 + 1e-5 * x)]).all()
 
 
 def test_the_break_even_point_parts_losses_from_wins():
