@@ -19,6 +19,7 @@ from problems.instances.synthetic import scatter
 from scripts.hard_sets import KINDS
 
 SETS = 400
+UNSEEN = 1000  # the rules were chosen on hard sets of lower seeds
 FAR_OFF = 4  # errors
 
 
@@ -179,7 +180,7 @@ def hard_trial(kind: str, seed: int) -> Tally:
 
 
 def measure_hard(kind: str, sets: int, jobs: int = 1) -> Tally:
-    trials = Parallel(jobs)(delayed(hard_trial)(kind, seed) for seed in range(sets))
+    trials = Parallel(jobs)(delayed(hard_trial)(kind, UNSEEN + seed) for seed in range(sets))
     return Tally(*np.sum(trials, axis=0).tolist())
 
 

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtri, stdtrit
 
 from harness.fitting.diagnosis.rows import Doubt, Rows
 from harness.fitting.estimation.bumps import Bump
-from harness.fitting.estimation.exchange import refitted
+from harness.fitting.estimation.exchange import is_small, refitted
 from harness.fitting.estimation.noise import (
     clipped_scores,
     is_rounding,
@@ -92,12 +92,14 @@ class Residuals:
         )
 
     def _moved_without(self, samples: Indices) -> Mask:
-        fit = self._fit
-        if isinstance(fit.shape, Bump):
-            return self._rows.over(samples)
+        """A peak or a spot that rests on them can move others too, by the width that they share."""
+        fit, rows = self._fit, self._rows
+        over = rows.over(samples) & isinstance(fit.shape, Bump)
+        if isinstance(fit.shape, Bump) and not (over.any() and is_small(fit)):
+            return over
         weights = fit.data.weights.copy()
         weights[samples] = 0
-        return self._rows.moved_by(refitted(fit.under(data=replace(fit.data, weights=weights))))
+        return over | rows.moved_by(refitted(fit.under(data=replace(fit.data, weights=weights))))
 
     def _is_clipped(self, y: Array, samples: Indices) -> bool:
         """Whether the samples at an extreme of y are at a converter's limit, or heaped up there."""
@@ -125,7 +127,9 @@ class Residuals:
                     f"the data look saturated at {end:g} ({self._named(samples)}), so heights and "
                     f"widths are off; --missing {end:g} leaves those samples out",
                     "saturated",
-                    self._rows.with_neighbours(self._rows.over(samples)),
+                    self._rows.with_neighbours(
+                        self._rows.over(samples) | self._moved_without(samples)
+                    ),
                 )
 
     def excess_scatter(self) -> Iterator[Doubt]:

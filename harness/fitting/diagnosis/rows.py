@@ -90,8 +90,8 @@ class Rows:
         nearest = KDTree(others).query(own)[1]
         moves = [
             np.abs(theirs[name][nearest] - self.table[name]) > MOVED * self.table[f"{name}_error"]
-            for name in (*self.places, "amplitude", "area")
-            if name in theirs
+            for name in (*self.places, "amplitude", "area", "fwhm")
+            if name in theirs and self.table[f"{name}_error"].any()
         ]
         return np.asarray(np.logical_or.reduce(moves))
 
