@@ -18,6 +18,7 @@ from problems.measured.models import MAX_RESOLUTION_CELLS
 OVERSAMPLING = 3
 LATTICE = 0.99  # the height of the spectral window at which the samples count as on a grid
 PAST_LATTICE = 30  # times half its rate; the scatter about a grid tells its aliases apart
+EXACT = 0.035  # of a step; the rate of that grid is itself known only so well
 REPLACED, TRIED = 3, 3  # the strongest lines, and the candidates for each
 MARGIN = 8.0  # in twice the log-likelihood
 
@@ -43,7 +44,7 @@ def _heights(shape: Wave, strengths: Array, step: float, count: int) -> Array:
 
 
 def sampling_limits(shape: Wave, weights: Array) -> tuple[float, float]:
-    """Half the rate of a grid that the samples lie near; and how far they tell frequencies apart.
+    """Half the rate of a regular grid that the samples lie on; and how far they tell frequencies apart.
 
     Without such a grid, both are what the limit on cells allows.
     """
@@ -59,7 +60,11 @@ def sampling_limits(shape: Wave, weights: Array) -> tuple[float, float]:
         heights = np.abs(np.exp(1j * np.outer(near, shape.places()[0])) @ weights) / weights.sum()
         if heights.max() > LATTICE:
             half = float(near[heights.argmax()]) / 2
-            return half, min(PAST_LATTICE * half, step * count / 2)
+            limit = min(PAST_LATTICE * half, step * count / 2)
+            # Scattered nights are no regular sampling, whose aliases everyone expects.
+            is_exact = np.ptp((2 * half * (samples.x - samples.x[0]) + 0.5) % 1) < EXACT
+            is_regular = is_exact or abs(2 * half * samples.spacing - 1) < 0.05
+            return half if is_regular else limit, limit
     return step * count / 2, step * count / 2
 
 

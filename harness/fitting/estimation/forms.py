@@ -38,6 +38,7 @@ SCREENED = 5  # among many peaks, the strongest show which shape is worth a tria
 BLEND = 300.0  # the evidence for another shape that a few more Gaussians may still outweigh
 PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
 LEAST_STRETCH, MANY_SPOTS = 0.01, 200
+MOST_PAVING = 150  # components
 HOPE = 8.0  # in twice the log-likelihood; a start that is no further behind may still win
 
 
@@ -129,6 +130,13 @@ def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bu
 
 def _is_stretched(fit: Fit) -> bool:
     return bool(np.median(np.abs(fit.components[:, 4]) - 2 * _errors(fit, 4)) > LEAST_STRETCH)
+
+
+def is_paved(fit: Fit) -> bool:
+    """Whether most peaks stand in tight rows, as those of one width do under a broad line."""
+    if fit.data.grid or fit.setting.widths != "shared" or not 0 < len(fit) <= MOST_PAVING:
+        return False
+    return bool(fit.shape.has_neighbours(fit.components, 1.3, 2).mean() > 0.5)
 
 
 def is_plain(fit: Fit) -> bool:

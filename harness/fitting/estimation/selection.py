@@ -241,8 +241,10 @@ class Selection:
         for widths in (first, other, first) if self._may_vary else (first,):
             if widths != self.best.setting.widths:
                 was_settled, fit = self.is_settled, refitted(self.best.under(widths=widths))
-                is_promising = is_small(fit) or (
-                    advantage(fit, self.best) > -len(fit) and forms.is_credible(fit)
+                is_promising = (
+                    is_small(fit)
+                    or forms.is_paved(self.best)
+                    or (advantage(fit, self.best) > -len(fit) and forms.is_credible(fit))
                 )
                 self._consider(self.settled(fit) if is_promising else fit, was_settled)
             most = MAX_RESTARTED if self.best.shape.dimension == 1 else FEW_COMPONENTS

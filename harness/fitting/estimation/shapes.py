@@ -230,6 +230,9 @@ class Stretched(Exponential):
         super().__init__(model, signed=True)
         self.lower, self.upper = np.append(self.lower, 0.1), np.append(self.upper, 1.0)
 
+    def step_limits(self, components: Array) -> Array:
+        return np.minimum(super().step_limits(components), [np.inf, np.inf, 0.2])
+
     def profiles(self, parameters: Columns, places: Columns) -> list[Array]:
         return [np.exp(-((np.exp(parameters[1]) * places[0]) ** parameters[2]))]
 
