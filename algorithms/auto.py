@@ -19,7 +19,7 @@ from algorithms.protocol import Step
 from problems import Problem
 from problems.certification.ascent import Peaks
 
-LAZY_HEIGHT = 1.005  # in alphas; the scan's estimates are good to about this
+LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
 SLIDING_REACH, MERGE_RADIUS, OWN_SUMMIT, DUPLICATE_RADIUS = (
     0.75,
     0.4,
@@ -27,7 +27,7 @@ SLIDING_REACH, MERGE_RADIUS, OWN_SUMMIT, DUPLICATE_RADIUS = (
     0.01,
 )  # in length scales
 MERGE_COST = 3.0  # times a round's gain; sliding rarely wins back more
-START_ACCURACY = 1e-4  # of J
+START_ACCURACY, FAR = 1e-4, 2.0  # of J, and in alphas
 HIDDEN_LEVELS = (3e-3, 3e-4, 3e-5, 1e-6)  # in alphas
 PATIENCE = 5
 
@@ -80,9 +80,14 @@ class Auto(Method):
             return _settle(solve_weights(u, hints, accuracy=0.1 * tol), tol)
         if not problem.start:
             return u
-        # A problem's own start only makes J finite, and inserting is quicker than sliding from it.
+        # A problem's own start only makes J finite. From far off, inserting is quicker than sliding.
         weighted = solve_weights(u, accuracy=max(START_ACCURACY * u.scale, 0.1 * tol))
-        return _merged(u, weighted, False, MERGE_COST * (u.objective - weighted.objective))
+        u = _merged(u, weighted, False, MERGE_COST * (u.objective - weighted.objective))
+        if strategy.can_slide(u) and len(u) > 1:
+            between = problem.kernel.adjoint(u.residual, (u.points[1:] + u.points[:-1]) / 2)
+            if problem.height(between).max() > FAR * problem.alpha:
+                return u
+        return _settle(u, tol)
 
 
 @phase("search")

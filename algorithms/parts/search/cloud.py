@@ -46,12 +46,6 @@ class Cloud:
         starts = np.concatenate([*known, self.starts(residual)])
         return self._keep(u, ascend(problem, residual, starts, 1e-3 * problem.alpha), SAME_HILL)
 
-    def nearer(self, residual: Array, starts: Array) -> Array:
-        """Brought closer to their summits, if that costs less than Newton steps."""
-        if not self._approaches:
-            return starts
-        return approach(self._problem, residual, starts, roughly=True).points
-
     def _keep(self, u: Iterate, peaks: Peaks, radius: float) -> Peaks:
         problem = self._problem
         peaks = peaks.where(problem.height(peaks.dual) > HIGH * problem.alpha)

@@ -209,7 +209,7 @@ class OnCloud(Screened):
 
     def all_maxima(self, u: Iterate, rough: Peaks) -> Peaks:
         problem, beside = self._problem, self._beside_flat_atoms(u, True, PROBE_OFFSETS[[0, -1]])
-        warm = self._warm_starts(self.cloud.nearer(u.residual, self.cloud.starts(u.residual)))
+        warm = self._warm_starts(self.cloud.starts(u.residual))
         starts = np.concatenate([u.points, beside, warm])
         peaks = self._climb(u, starts)
         height, precision = highest(problem, peaks).height, precision_for(u, self._tol)

@@ -44,7 +44,7 @@ def _heights(shape: Wave, strengths: Array, step: float, count: int) -> Array:
 
 
 def sampling_limits(shape: Wave, weights: Array) -> tuple[float, float]:
-    """Half the rate of a regular grid that the samples lie on; and how far they tell frequencies apart.
+    """Half the rate of a regular grid under the samples, and how far they tell frequencies apart.
 
     Without such a grid, both are what the limit on cells allows.
     """
