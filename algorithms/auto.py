@@ -80,7 +80,7 @@ class Auto(Method):
             return _settle(solve_weights(u, hints, accuracy=0.1 * tol), tol)
         if not problem.start:
             return u
-        # A problem's own start only makes J finite. From far off, inserting is quicker than sliding.
+        # A problem's own start only makes J finite. From far off, inserting beats sliding.
         weighted = solve_weights(u, accuracy=max(START_ACCURACY * u.scale, 0.1 * tol))
         u = _merged(u, weighted, False, MERGE_COST * (u.objective - weighted.objective))
         if strategy.can_slide(u) and len(u) > 1:
