@@ -71,8 +71,11 @@ class Selection:
         self.best = self.settled(self.best, publish=True)
         if self._reweigh():
             self.best = self.settled(self.best, publish=True)
-        if not forms.is_plain(self.best):
+        if not forms.is_plain(before := self.best):
             self._try_other_starts()
+        is_stale = self.is_reweighted and self.best is not before and not before.data.grid
+        if is_stale and self._reweigh():  # the weights were read from a misfit that is gone
+            self.best = self.settled(self.best, publish=True)
         self._try_one_width()
         self._try_other_forms()
         if isinstance(self.best.shape, Exponential):

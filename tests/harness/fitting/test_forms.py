@@ -154,6 +154,12 @@ def test_a_wide_line_on_a_high_step(seed):
     assert_found(table, position=[200], amplitude=[4000])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sharp_line_on_a_hump_does_not_pass_for_growing_noise(seed):
+    y = 10 + 1000 * bell(X, 199.4, 0.95) + 105 * bell(X, 207, 57) + noise(seed=seed)
+    assert_found(harness.fit("peaks", y), position=[199.4, 207])
+
+
 def test_a_lifetime_and_an_offset_have_the_errors_of_least_squares():
     def decay(x, amplitude, lifetime, offset):
         return offset + amplitude * np.exp(-x / lifetime)
