@@ -20,12 +20,8 @@ from problems import Problem
 from problems.certification.ascent import Peaks
 
 LAZY_HEIGHT = 1.02  # in alphas; the scan's estimates are good to about this
-SLIDING_REACH, MERGE_RADIUS, OWN_SUMMIT, DUPLICATE_RADIUS = (
-    0.75,
-    0.4,
-    0.05,
-    0.01,
-)  # in length scales
+SLIDING_REACH, MERGE_RADIUS = 0.75, 0.4  # in length scales
+OWN_SUMMIT, DUPLICATE_RADIUS = 0.05, 0.01  # likewise
 MERGE_COST = 3.0  # times a round's gain; sliding rarely wins back more
 START_ACCURACY, FAR = 1e-4, 2.0  # of J, and in alphas
 HIDDEN_LEVELS = (3e-3, 3e-4, 3e-5, 1e-6)  # in alphas
@@ -114,10 +110,8 @@ def _worth_inserting(
     problem = u.problem
     if strategy.is_on_nodes(problem):
         return peaks, 0.1 * tol
-    excess, share = (
-        problem.height(peaks.dual) - problem.alpha,
-        (INSERTED_SHARE, LATE_SHARE)[is_slow],
-    )
+    excess = problem.height(peaks.dual) - problem.alpha
+    share = LATE_SHARE if is_slow else INSERTED_SHARE
     least = strategy.least_excess(u, share * float(excess.max(initial=0.0)), tol, exact)
     gap = u.gap(least / share + problem.alpha)
     return peaks.where(excess >= least), max(0.01 * min(gap, u.scale), 0.1 * tol)

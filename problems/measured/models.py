@@ -224,7 +224,7 @@ class Spots(Model):
         self.width = width
         self._pixels = [np.arange(float(size)) for size in samples.y.shape]
         computed = "locally" if options.may_compile else "densely"
-        self.kernel = named.gaussian(float(width), 1.0, self._pixels[0], self._pixels[1], computed)
+        self.kernel = named.round_spots(samples.y.shape, width, computed)
         self.domain = Domain([-0.5, -0.5], np.array(samples.y.shape) - 0.5)
         self.nonnegative, self.merge_distance = not options.signed, 0.5 * width
         self.refit_reach = np.full(2, 0.5 * width)

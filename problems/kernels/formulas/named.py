@@ -65,9 +65,9 @@ def gaussian(
     return SeparableGaussian(axes, sigma, height)
 
 
-def round_spots(shape: tuple[int, ...], sigma: float) -> Kernel:
+def round_spots(shape: tuple[int, ...], sigma: float, computed: str = "locally") -> Kernel:
     rows, columns = (np.arange(float(size)) for size in shape)
-    return gaussian(float(sigma), 1.0, rows, columns, "locally")
+    return gaussian(float(sigma), 1.0, rows, columns, computed)
 
 
 def low_pass_waves(cutoff: int, dimension: int) -> tuple[Array, Array, Array]:
