@@ -35,9 +35,13 @@ def can_approach(problem: Problem) -> bool:
 
 def approach(problem: Problem, residual: Array, starts: Array, roughly: bool = False) -> Peaks:
     """Points near the summits above the starts, and p there, for the price of one Newton step."""
+    ends = _approach(problem, residual, _valued(problem, residual, starts, roughly))
+    return _valued(problem, residual, ends, roughly)
+
+
+def _valued(problem: Problem, residual: Array, points: Array, roughly: bool) -> Peaks:
     values = problem.kernel.rough_adjoint if roughly else problem.kernel.adjoint
-    ends = _approach(problem, residual, Peaks(starts, values(residual, starts)))
-    return Peaks(ends, values(residual, ends))
+    return Peaks(points, values(residual, points))
 
 
 def _approach(problem: Problem, residual: Array, starts: Peaks) -> Array:
@@ -67,7 +71,5 @@ def _approach(problem: Problem, residual: Array, starts: Peaks) -> Array:
 def sieved(problem: Problem, residual: Array, approached: Peaks, roughly: bool = False) -> Peaks:
     """Those of the approached points that may lead above alpha, brought closer still."""
     high = approached.where(problem.height(approached.dual) > SIEVES[0] * problem.alpha)
-    ends = _approach(problem, residual, high)
-    values = problem.kernel.rough_adjoint if roughly else problem.kernel.adjoint
-    closer = Peaks(ends, values(residual, ends))
+    closer = _valued(problem, residual, _approach(problem, residual, high), roughly)
     return closer.where(problem.height(closer.dual) > SIEVES[1] * problem.alpha)

@@ -12,6 +12,7 @@ from problems.neighbours import nearest
 
 SIZE, SCAN_STARTS, FRESH_STARTS, MOST_STARTS = 2048, 24, 96, 6144
 STARTS_PER_ATOM = 128  # at the most, where they are approached
+HILL_STARTS = 3  # for each atom, in a lazy call
 CHEAPER = 8  # so many starts can be approached for the price of one ascent
 SAME_HILL, SAME_PLACE = 0.15, 0.04  # in length scales
 HIGH, MOST_KEPT = 0.97, 512  # in alphas; so high a point is followed from call to call
@@ -39,7 +40,8 @@ class Cloud:
         """High points of |K* residual| apart from the atoms, each near a summit."""
         problem, known = self._problem, [u.points, self._kept]
         if self._approaches:
-            fresh, _ = crossed(problem.domain, u.points, CHEAPER * FRESH_STARTS, self._generator)
+            count = min(HILL_STARTS * len(u), CHEAPER * FRESH_STARTS)
+            fresh, _ = crossed(problem.domain, u.points, count, self._generator)
             peaks = approach(problem, residual, np.concatenate([*known, fresh]), roughly=True)
             points = self._keep(u, peaks, SAME_HILL).points
             return Peaks(points, problem.kernel.adjoint(residual, points))
