@@ -196,8 +196,20 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
         metavar="SPEC",
         help="such as nlgcg mine.py:Mine",
     )
+    add(
+        "--add",
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="methods to run beside the suite's own, which the report then leads with",
+    )
     add("--tol", type=float, metavar="T", help="the gap to reach; default: the problem's own")
     add("--repeats", type=int, metavar="N", help="how often each run is timed")
+    add(
+        "--repeat-timeouts",
+        action=argparse.BooleanOptionalAction,
+        help="whether a run that ran out of time is repeated too; default: yes",
+    )
     add("--jobs", type=int, metavar="N", help="runs at a time; default: one for each core")
     add("--max-iterations", type=int, metavar="N", help="steps for each run")
     add("--timeout", type=float, metavar="SECONDS", help="wall time for each run")

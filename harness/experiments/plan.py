@@ -21,7 +21,8 @@ MAX_SUITE_BYTES = 10 * 2**20
 TIMEOUT = 300.0
 SUITES = Path(__file__).parent / "suites"
 _NUMBERS = {"tol": float, "timeout": float, "max_iterations": int, "repeats": int, "threads": int}
-_KEYS = ("description", "problems", "algorithms", "seeds", "memory", *_NUMBERS)
+SETTINGS = (*_NUMBERS, "memory", "repeat_timeouts")
+_KEYS = ("description", "problems", "algorithms", "seeds", *SETTINGS)
 
 Selection = str | Iterable[Any] | Mapping[str, Any]
 
@@ -35,6 +36,9 @@ class Experiment:
     repeats: int
     limits: Limits
     threads: int
+    repeat_timeouts: bool
+    added: list[str]
+    overridden: list[str]
 
     @property
     def size(self) -> int:
@@ -50,6 +54,9 @@ class Experiment:
             algorithms=[entry.label for entry in self.algorithms],
             repeats=self.repeats,
             labelled={e.label: e.stands_for for e in self.algorithms if e.stands_for} or None,
+            repeat_timeouts=self.repeat_timeouts,
+            added=self.added or None,
+            overridden=self.overridden or None,
         )
 
 
@@ -154,18 +161,23 @@ def _number(key: str, value: Any) -> Any:
     return None if value is None else _NUMBERS[key](value)
 
 
-def plan(suite: str | Path | None, **options: Any) -> Experiment:
-    """The suite with the options that are not None laid over it.
+def experiment_name(suite: str | Path | None, **options: Any) -> str:
+    if suite is None and any(options.get(key) is not None for key in ("problems", "algorithms")):
+        return "custom"
+    return slug(read_suite(suite or "paper")[0].stem)
+
+
+def plan(suite: str | Path | None, add: Selection | None = None, **options: Any) -> Experiment:
+    """The suite with the options that are not None laid over it, and the methods to `add`.
 
     Without a suite, what the options leave open comes from `paper`; its tolerance does so only
     with its problems.
     """
     options = {key: value for key, value in options.items() if value is not None}
     path, settings = read_suite(suite or "paper")
-    name = slug(path.stem)
     if suite is None and options.keys() & {"problems", "algorithms"}:
         inherited = ["algorithms"] if "problems" in options else ["problems", "tol"]
-        name, settings = "custom", {key: settings[key] for key in inherited}
+        settings = {key: settings[key] for key in inherited}
     settings |= options
     numbers = {key: _number(key, settings.get(key)) for key in _NUMBERS}
     limits = Limits(
@@ -175,7 +187,10 @@ def plan(suite: str | Path | None, **options: Any) -> Experiment:
         megabytes(settings.get("memory")),
     )
 
-    makers, items, runs = {}, {}, numbers["repeats"] or 1
+    if not isinstance(repeat_timeouts := settings.get("repeat_timeouts", True), bool):
+        raise InputError(f"repeat_timeouts must be true or false, not {repeat_timeouts!r}")
+
+    makers, items, further = {}, {}, [] if add is None else _items("algorithm", add)
     kind: Kind
     for kind in ("problem", "algorithm"):
         makers[kind] = EntryMaker(kind, Path.cwd() if f"{kind}s" in options else path.parent)
@@ -185,20 +200,35 @@ def plan(suite: str | Path | None, **options: Any) -> Experiment:
                 _seeded(item, settings["seeds"], makers[kind]) if isinstance(item, Sweep) else item
                 for item in items[kind]
             ]
-        runs *= sum(item.size if isinstance(item, Sweep) else 1 for item in items[kind])
-    if runs > MAX_RUNS:
+    pairs = _count(items["problem"]) * _count(items["algorithm"] + further)
+    if (runs := pairs * (numbers["repeats"] or 1)) > MAX_RUNS:
         raise InputError(f"the experiment has {runs:,} runs; the limit is {MAX_RUNS:,}")
     problems, algorithms = (_entries(makers[kind], items[kind]) for kind in makers)
-    description = str(settings.get("description", ""))
+    added = _entries(EntryMaker("algorithm", Path.cwd()), further)
     return Experiment(
-        name,
-        description,
+        experiment_name(suite, **options),
+        str(settings.get("description", "")),
         problems,
-        algorithms,
+        _joined(algorithms, added),
         numbers["repeats"] or 1,
         limits,
         numbers["threads"] or 1,
+        repeat_timeouts,
+        [entry.label for entry in added],
+        [key for key in SETTINGS if key in options],
     )
+
+
+def _count(items: list[Sweep | tuple[str, object]]) -> int:
+    return sum(item.size if isinstance(item, Sweep) else 1 for item in items)
+
+
+def _joined(own: list[Entry], added: list[Entry]) -> list[Entry]:
+    entries = {entry.label: entry for entry in own}
+    for entry in added:
+        if entries.setdefault(entry.label, entry).digest != entry.digest:
+            raise InputError(f"two different methods have the label {entry.label!r}")
+    return list(entries.values())
 
 
 def _entries(maker: EntryMaker, items: list[Sweep | tuple[str, object]]) -> list[Entry]:

@@ -2,13 +2,21 @@
 
 import contextlib
 import shlex
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from harness.execution.availability import require_unix
-from harness.experiments.plan import Selection, plan
-from harness.files.output_folder import RESULTS, claimed, write_atomically, write_manifest
+from harness.experiments.plan import SETTINGS, Selection, experiment_name, plan
+from harness.files.output_folder import (
+    RESULTS,
+    claimed,
+    read_manifest,
+    write_atomically,
+    write_manifest,
+)
+from harness.files.typed_json import from_json
 from harness.results.loading import Results, load
 from harness.results.records import Manifest
 from harness.results.run_files import RunFiles, runs_csv
@@ -36,11 +44,13 @@ def run(
     threads: int | None = None,
     start: str | None = None,
     retry_failed: bool = False,
+    add: Selection | None = None,
+    repeat_timeouts: bool | None = None,
 ) -> Results:
     """Run an experiment as `python -m harness run` does, and return its results.
 
-    `problems` and `algorithms` are lists of specifications or objects, or dictionaries from labels
-    to objects. The other arguments are the command's options.
+    `problems`, `algorithms` and `add` are lists of specifications or objects, or dictionaries from
+    labels to objects. The other arguments are the command's options.
     """
     require_unix()
     # Only now, as these import modules that Windows lacks.
@@ -61,18 +71,25 @@ def run(
         require_choice("start", start, STARTS)
     if scheduler and backend != "dask":
         raise InputError("a scheduler needs --backend dask")
-    options = {
+    options: dict[str, Any] = {
         "problems": problems,
         "algorithms": algorithms,
+        "add": add,
         "tol": tol,
         "repeats": repeats,
         "max_iterations": max_iterations,
         "timeout": timeout,
         "memory": memory,
         "threads": threads,
+        "repeat_timeouts": repeat_timeouts,
     }
+    name = experiment_name(suite, **options)
+    folder = Path(out or Path("reports") / name)
+    if add is not None and not fresh and (kept := _stored_settings(folder, name, options)):
+        options |= kept
+        if progress:
+            print(f"keeping the folder's {shlex.join(_flags(kept) or [])}", file=sys.stderr)
     experiment = plan(suite, **options)
-    folder = Path(out or Path("reports") / experiment.name)
     schedule, files = Schedule(experiment, remote=backend == "dask"), RunFiles(folder)
     threads, cores = experiment.threads, joblib.cpu_count(only_physical_cores=True)
     jobs = min(jobs or max(cores // threads, 1), experiment.size)
@@ -100,7 +117,7 @@ def run(
         write_manifest(folder, RESULTS, manifest)
         execute(experiment, schedule, files, workers, fresh, retry_failed, progress)
         running.close()
-        records = map(files.record, manifest.experiment.run_ids())
+        records = map(files.record, manifest.experiment.run_ids(files.timed_out))
         write_atomically(folder / "runs.csv", runs_csv(records))
         write_manifest(folder, RESULTS, replace(manifest, complete=True))
         results = load(folder)
@@ -111,13 +128,35 @@ def run(
     return results
 
 
-def _command(suite: str | Path | None, options: dict[str, Any]) -> str | None:
-    """The command that repeats the experiment; there is none for objects made in Python."""
-    words = ["python", "-m", "harness", "run", *([str(suite)] if suite else [])]
+def _stored_settings(folder: Path, name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Those that the folder's runs were made with, where no option says otherwise."""
+    try:
+        manifest = from_json(Manifest, read_manifest(folder, RESULTS))
+    except (InputError, ValueError):  # it holds none; whether it may be written is checked later
+        return {}
+    design = manifest.experiment
+    stored = vars(design) | {"threads": manifest.threads}
+    keys = (design.overridden or []) if design.name == name else []
+    return {key: stored[key] for key in SETTINGS if key in keys and options[key] is None}
+
+
+def _flags(options: dict[str, Any]) -> list[str] | None:
+    """None if they hold objects made in Python."""
+    words = []
     for name, value in options.items():
+        flag = name.replace("_", "-")
         values = list(value) if isinstance(value, list | tuple) else [value]
-        if value is not None:
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
             if not all(isinstance(item, str | int | float) for item in values):
                 return None
-            words += [f"--{name.replace('_', '-')}", *map(str, values)]
-    return shlex.join(words)
+            words += [f"--{flag}", *map(str, values)]
+    return words
+
+
+def _command(suite: str | Path | None, options: dict[str, Any]) -> str | None:
+    """The command that repeats the experiment, if there is one."""
+    if (flags := _flags(options)) is None:
+        return None
+    return shlex.join(["python", "-m", "harness", "run", *([str(suite)] if suite else []), *flags])

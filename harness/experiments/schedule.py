@@ -81,20 +81,27 @@ def execute(
     retry_failed: bool,
     progress: bool,
 ) -> None:
-    reused = outdated = 0
+    def is_wanted(task: Task) -> bool:
+        if experiment.repeat_timeouts or not task.trial.repeat:
+            return True
+        assert task.trial.algorithm
+        return not files.timed_out(run_id(task.trial.problem.label, task.trial.algorithm.label, 0))
+
+    wanted = reused = outdated = 0
     for task in schedule.runs():
+        counts = is_wanted(task)
+        wanted += counts
         record = files.whole_record(task.key)
         again = fresh or (retry_failed and record is not None and record.row.status in _FAILED)
         if _is_current(record, task) and not again:
-            reused += 1
+            reused += counts
         elif record:
             files.forget_run(task.key)
             outdated += 0 if again else 1
     if progress and (reused or outdated):
         changed = f" ({outdated} were stored, but their code or budgets have changed)"
         note = changed if outdated else ""
-        remaining = experiment.size - reused
-        print(f"resuming: {reused} runs reused, {remaining} to run{note}", file=sys.stderr)
+        print(f"resuming: {reused} runs reused, {wanted - reused} to run{note}", file=sys.stderr)
 
     def lacks_reference(task: Task) -> bool:
         reference = files.reference(label := task.trial.problem.label)
@@ -115,8 +122,13 @@ def execute(
     )
     for (reference, portrait), _ in bar(references, "references", count):
         files.save_reference(reference, portrait)
-    missing = (task for task in schedule.runs() if files.whole_record(task.key) is None)
-    for finished, worker in bar(
-        backend.map(run_record, missing, lost_run), "runs", experiment.size - reused
-    ):
-        files.save_run(replace(finished, worker=worker))
+
+    def missing(is_repeat: bool) -> Iterator[Task]:
+        tasks = (task for task in schedule.runs() if bool(task.trial.repeat) == is_repeat)
+        return (task for task in tasks if is_wanted(task) and files.whole_record(task.key) is None)
+
+    for name, is_repeat in (("runs", False), ("repeats", True)):
+        count = sum(1 for _ in missing(is_repeat))
+        records = backend.map(run_record, missing(is_repeat), lost_run)
+        for finished, worker in bar(records, name, count):
+            files.save_run(replace(finished, worker=worker))

@@ -133,7 +133,8 @@ class Results:
 def _listed_runs(path: Path, manifest: Manifest) -> pd.DataFrame:
     """runs.csv, if it lists each run of the experiment once and whole."""
     runs, design = _read_table(path, RUN_COLUMNS), manifest.experiment
-    if sorted(runs["run_id"]) != sorted(expected := list(design.run_ids())):
+    timeouts = set(runs.loc[runs["ending"] == "timeout", "run_id"])
+    if sorted(runs["run_id"]) != sorted(expected := list(design.run_ids(timeouts.__contains__))):
         raise damaged(path, f"its {len(runs):,} rows are not the {len(expected):,} runs")
     whole = runs["status"].isin(typing.get_args(Status)) & (runs["ending"] != "")
     whole &= runs["problem"].isin(design.problems) & runs["algorithm"].isin(design.algorithms)
@@ -144,7 +145,8 @@ def _listed_runs(path: Path, manifest: Manifest) -> pd.DataFrame:
 
 
 def _runs(folder: Path, manifest: Manifest) -> pd.DataFrame:
-    files, run_ids = RunFiles(folder), manifest.experiment.run_ids()
+    files = RunFiles(folder)
+    run_ids = manifest.experiment.run_ids(files.timed_out)
     if not manifest.complete:
         return _parse_table(runs_csv(map(files.whole_record, run_ids)), RUN_COLUMNS)
     try:

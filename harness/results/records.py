@@ -1,6 +1,6 @@
 """What a result folder holds, as types. Their fields are the columns and keys of its files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from typing import Literal
 
@@ -8,7 +8,7 @@ from algorithms.running.result import Ending, Progress, Status
 from harness.results.identifiers import run_id
 from problems import Measure
 
-PICTURED_FAMILIES = 24  # so many families of seeds get a portrait, and figures in the report
+PICTURED_FAMILIES = 40  # so many families of seeds get a portrait, and figures in the report
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,17 @@ class Design(Limits):
     algorithms: list[str]
     repeats: int
     labelled: dict[str, str] | None = None  # the specification behind each short label
+    repeat_timeouts: bool = True
+    added: list[str] | None = None  # the algorithms that were run beside the suite's own
+    overridden: list[str] | None = None  # the settings that options laid over the suite's
 
-    def run_ids(self) -> Iterator[str]:
+    def run_ids(self, timed_out: Callable[[str], bool]) -> Iterator[str]:
+        """`timed_out` tells it of a run's id; what follows from a first run may depend on it."""
         for problem in self.problems:
             for algorithm in self.algorithms:
-                for repeat in range(self.repeats):
-                    yield run_id(problem, algorithm, repeat)
+                yield (first := run_id(problem, algorithm, 0))
+                if self.repeat_timeouts or not timed_out(first):
+                    yield from (run_id(problem, algorithm, n) for n in range(1, self.repeats))
 
 
 @dataclass(frozen=True)

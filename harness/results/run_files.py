@@ -65,6 +65,9 @@ class RunFiles:
         record = self.record(run_id)
         return None if record is None or self.damaged_file(record) else record
 
+    def timed_out(self, run_id: str) -> bool:
+        return (record := self.record(run_id)) is not None and record.row.ending == "timeout"
+
     def damaged_file(self, record: StoredRun) -> Path | None:
         for part, size in record.sizes.items():
             path = self.path(part, record.row.run_id)
