@@ -1,4 +1,4 @@
-"""Remakes reports/published: make published"""
+"""Remakes reports/published: make published. It takes about two hours, and resumes."""
 
 import shutil
 from pathlib import Path
@@ -11,9 +11,15 @@ import harness
 import problems
 from harness.presentation.chart import drawing
 from harness.presentation.style import INK, MUTED, RED
+from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.family_map import family_map
+from harness.reporting.figures.map_picture import map_chart
 from harness.reporting.page import write_report
+from harness.reporting.ranking import rankings
 
 PUBLISHED = Path("reports/published")
+RUNS = Path("reports/publication")  # apart from users' folders, whose runs may have shared a core
+REPEATS = {"reproduction": 5, "field": 3, "laziness": 3, "large": 3}
 
 
 def draw_problem() -> None:
@@ -37,19 +43,27 @@ def draw_problem() -> None:
         figure.savefig(PUBLISHED / "problem.png", dpi=130, metadata={"Software": None})
 
 
+def draw_map(results: harness.Results) -> None:
+    view = ExperimentView(results)
+    with drawing():
+        figure = map_chart(family_map(view, rankings(view)[-1])).figure
+        figure.savefig(PUBLISHED / "map.png", dpi=150, metadata={"Software": None})
+
+
 def main() -> None:
     # All run before anything is copied, so that all record a clean commit.
-    experiments = [harness.run("reproduction", jobs=1, fresh=True, report=False)]
-    for suite in ("field", "laziness", "large", "standard"):
-        experiments.append(harness.run(suite, fresh=True, report=False))
+    experiments = {
+        suite: harness.run(
+            suite, jobs=1, repeats=repeats, repeat_timeouts=False, out=RUNS / suite, report=False
+        )
+        for suite, repeats in REPEATS.items()
+    }
     PUBLISHED.mkdir(exist_ok=True)
     draw_problem()
-    for results in experiments:
-        name = results.folder.name
-        shutil.copy(write_report(results, export=name == "field"), PUBLISHED / f"{name}.html")
-        shutil.copy(results.folder / "ranking.csv", PUBLISHED / f"{name}.csv")
-        if name == "field":
-            shutil.copy(results.folder / "export" / "performance-profile.svg", PUBLISHED)
+    draw_map(experiments["field"])
+    for suite, results in experiments.items():
+        shutil.copy(write_report(results), PUBLISHED / f"{suite}.html")
+        shutil.copy(results.folder / "ranking.csv", PUBLISHED / f"{suite}.csv")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from problems.kernels.examining.differences import numerical_jets
 from scripts.entrant_targets import entrants
 from scripts.measuring import ROOT, Figure, command, series, solved
 from scripts.size_targets import growth, large_frames, outsiders, sizes, small_problems, stack
-from scripts.waiting_targets import files, hard, network
+from scripts.waiting_targets import files, hard, lead, network
 
 MILLISECONDS = {
     ("heat", "pdap"): 150,
@@ -179,7 +179,7 @@ def harness() -> Iterator[Figure]:
 
 
 GROUPS = [solvers, proofs, scaling, sizes, growth, outsiders, large_frames, stack]
-GROUPS += [small_problems, harness, entrants, hard, network, files]
+GROUPS += [small_problems, harness, entrants, hard, network, lead, files]
 
 
 def main() -> None:

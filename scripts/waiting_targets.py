@@ -1,5 +1,6 @@
 """The runs that users wait for, beside the second release and beside the fastest rival."""
 
+import json
 import math
 import os
 import statistics
@@ -10,8 +11,14 @@ from unittest import mock
 
 import numpy as np
 
+import harness
 import problems
+from harness.experiments.plan import plan
+from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.ranking import rankings
+from harness.results.identifiers import case_of
 from harness.results.ladders import exponent
+from harness.results.timings import Timings
 from scripts.measuring import ROOT, Figure, Timing, command, release, timer
 
 RELEASE, RIVAL, SEEDS = "74eb807", "polyatomic[sliding=true]", (11, 12, 13)
@@ -23,6 +30,7 @@ SPEED_UPS = {
     "smlm[size=128,emitters=1000,seed={}]": 2,
 }
 NETWORK = "network[dimension=20,neurons=10,samples=1000,seed={}]"
+NEXT_RIVALS = ("nlgcg-adaptive", "nlgcg", "sfw")
 CUTOFFS = (1000, 2000, 4000)
 
 
@@ -60,6 +68,42 @@ def hard() -> Iterator[Figure]:
 
 def network() -> Iterator[Figure]:
     yield from _beside_others({NETWORK: 2})
+
+
+def _on_fresh_seeds(suite: str, rivals: list[str], seeds: tuple[int, ...]) -> Timings:
+    known = plan(suite)
+    settings = {
+        "problems": list(dict.fromkeys(case_of(entry.label) for entry in known.problems)),
+        "algorithms": ["auto", *rivals],
+        "seeds": seeds,
+        "timeout": known.limits.timeout,
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, f"{suite}.toml")
+        path.write_text(
+            "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
+        )
+        results = harness.run(path, jobs=1, out=Path(scratch, "out"), report=False, progress=False)
+        return rankings(ExperimentView(results))[-1].timings
+
+
+def _lead(timings: Timings, what: str, target: float) -> Figure:
+    """Over the nearest rival, on the problems that both solved."""
+    ratios = {name: timings.ratio(place, 0) for place, name in enumerate(timings.algorithms)}
+    _, name = min((r.value, name) for name, r in ratios.items() if r.shared and name != "auto")
+    solved = f"auto solves {timings.reached[:, 0].sum()} of {len(timings)}"
+    return f"{what}: {solved}; {name} over auto", ratios[name].value, ">=", target
+
+
+def lead() -> Iterator[Figure]:
+    """Each family of the two suites, on seeds that nothing was tuned on."""
+    suites = {"field": ([RIVAL, *NEXT_RIVALS], SEEDS), "large": ([RIVAL], SEEDS[:1])}
+    for suite, (rivals, seeds) in suites.items():
+        timings = _on_fresh_seeds(suite, rivals, seeds)
+        for family in dict.fromkeys(timings.families):
+            yield _lead(timings.of_family(family), f"{suite}, {family}", 0.8)
+        if suite == "field":
+            yield _lead(timings, "all of field", 2)
 
 
 def _frame(folder: str, size: int, count: int) -> Path:

@@ -39,3 +39,14 @@ def is_gone(process):
 
 def without_times(runs):
     return runs.drop(columns=[c for c in runs if "seconds" in c or c in TIMING])
+
+
+def opened(browser, results, width=1400, **options):
+    """The page, and a list that collects its console messages, errors, dialogs and requests."""
+    page, events = browser.new_page(viewport={"width": width, "height": 900}, **options), []
+    address = (results.folder / "index.html").as_uri()
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, events.append)
+    page.on("request", lambda request: request.url == address or events.append(request.url))
+    page.goto(address)
+    return page, events

@@ -17,6 +17,11 @@ SUMMARY_COLUMNS = [
     *(f"seconds_to_1e-{power:02}" for power in (3, 6, 9, 12)),
 ]
 
+RANKING_COLUMNS = [
+    *("accuracy", "place", "algorithm", "mean_place", "problems", "reached", "fastest_on"),
+    *("mean_seconds", "mean_seconds_low", "mean_seconds_high", "times_the_first", "shared"),
+]
+
 
 @pytest.fixture(scope="module")
 def current():
@@ -46,3 +51,5 @@ def test_the_columns_of_format_1_stay(tmp_path):
     write_report(old)
     for results in (old, new):
         assert list(pd.read_csv(results.folder / "summary.csv")) == SUMMARY_COLUMNS
+        columns = list(pd.read_csv(results.folder / "ranking.csv"))
+        assert columns[: len(RANKING_COLUMNS)] == RANKING_COLUMNS

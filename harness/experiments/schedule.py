@@ -14,8 +14,8 @@ from harness.execution.tasks import Task, lost_reference, lost_run, reference_re
 from harness.experiments.backends import Backend
 from harness.experiments.plan import Experiment
 from harness.files.naming import digest
-from harness.results.identifiers import family, problem_id, run_id
-from harness.results.records import PICTURED_FAMILIES, Reference, StoredRun
+from harness.results.identifiers import case_of, problem_id, run_id
+from harness.results.records import PICTURED_CASES, Reference, StoredRun
 from harness.results.run_files import RunFiles
 
 _FAILED = ("error", "refuted", "timeout")
@@ -31,8 +31,8 @@ class Schedule:
         )
         self.leaders: dict[str, Entry] = {}
         for problem in experiment.problems:
-            self.leaders.setdefault(family(problem.label), problem)
-        self._pictured = {entry.label for entry in list(self.leaders.values())[:PICTURED_FAMILIES]}
+            self.leaders.setdefault(case_of(problem.label), problem)
+        self._pictured = {entry.label for entry in list(self.leaders.values())[:PICTURED_CASES]}
         labels = [entry.label for entry in experiment.algorithms]
         self._snapped = next((label for label in labels if label.startswith("lpdap")), labels[0])
         entries = [*experiment.problems, *experiment.algorithms] if remote else []

@@ -8,7 +8,7 @@ from harness.fitting.output import shown_rows, trusted_rows
 from harness.fitting.pipeline import Outcome
 from harness.presentation import numbers
 from harness.presentation.chart import drawing
-from harness.presentation.html import Press, render
+from harness.presentation.html import Press
 from harness.presentation.table import Cell, Table
 
 MAX_ROWS = 500
@@ -45,7 +45,7 @@ def write_page(
     press, model = Press(folder / "export" if export else None), outcome.fit.shape.model
     count = numbers.plural(len(outcome.columns["weight"]), "component")
     with drawing():
-        page = render(
+        page = press.page(
             "solution.html",
             name=name,
             verdict=outcome.verdict,

@@ -1,7 +1,6 @@
 """A figure with its caption, as inline SVG for the page or as files for a paper."""
 
 import io
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,13 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib
-from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from harness.presentation.style import RC, Pen
+from harness.presentation.style import FAINT, RC, Pen
 from harness.presentation.terminal import printable
 
 SIZE = (4.3, 3.0)  # inches; it still reads on a phone
@@ -48,13 +46,12 @@ def _power_label(value: float, _: Any = None) -> str:
     )
 
 
-def _tenths(match: re.Match[str]) -> str:
-    return re.sub(r"(\.\d)\d+", r"\1", match[0])
-
-
 @dataclass
 class Chart:
-    """`pens` are the algorithms in it; the page lists them under the figure."""
+    """`pens` are the algorithms in it; the page lists them under the figure.
+
+    It `has_lines` if they compete in it, each as a line that may be faded.
+    """
 
     name: str
     title: str
@@ -63,6 +60,7 @@ class Chart:
     y_label: str
     pens: list[Pen] = field(default_factory=list)
     size: tuple[float, float] = SIZE
+    has_lines: bool = False
 
     def __post_init__(self) -> None:
         self.figure = Figure(figsize=self.size)
@@ -93,6 +91,12 @@ class Chart:
             FuncFormatter(_power_label if low < 1e-3 or high > 1e4 else lambda v, _: f"{v:g}")
         )
 
+    def line(self, pen: Pen, x: Any, y: Any, **options: Any) -> None:
+        self.axes.plot(x, y, **pen.line | options)
+        self.has_lines = True
+        if pen not in self.pens:
+            self.pens.append(pen)
+
     def key(self, *handles_and_labels: Any) -> None:
         """A legend of the labelled marks, in a strip above the axes where it hides nothing."""
         self.axes.legend(
@@ -115,27 +119,23 @@ class Chart:
             self.figure.savefig(output, format=form, metadata=metadata, dpi=110, **options)
         return output.getvalue()
 
-    def inline(self) -> Markup:
-        """SVG whose groups carry their algorithm's tag as a class. Matplotlib escapes the text."""
-        svg = self._saved("svg").decode()
-        svg = re.sub(r'<g id="(algorithm-\d+)"', r'<g class="\1"', svg[svg.index("<svg") :])
-        svg = re.sub(r'(?<=<g) id="[^"]*"|<style.*?</style>', "", svg, flags=re.DOTALL)
-        svg = re.sub(r'<path d="[^"]*"', _tenths, svg)
-        svg = re.sub(
-            r"<(?:text|use)\b[^>]*>", lambda tag: re.sub(r"(\.\d\d)\d+", r"\1", tag[0]), svg
-        )
-        svg = re.sub(r"; font-family: [^;\"]*", "", svg)
-        return Markup(re.sub(r"\s*\n\s*", " ", svg))
+    def inline(self) -> bytes:
+        """SVG for a page."""
+        return self._saved("svg")
 
     def files(self) -> dict[str, bytes]:
-        """PDF and SVG, each with its own legend."""
-        if self.pens:
+        """PDF and SVG, each with its own legend. Faint lines are grey in them for good."""
+        named = [pen for pen in self.pens if not (pen.is_faint and self.has_lines)]
+        handles = [Line2D([], [], **pen.line) for pen in named]
+        labels = [shortened(pen.label, 40) for pen in named]
+        if faint := {pen.tag for pen in self.pens if pen not in named}:
+            handles.append(Line2D([], [], gid=min(faint)))
+            labels.append("the others")
+            for line in (line for line in [*self.axes.lines, *handles] if line.get_gid() in faint):
+                line.set(color=FAINT, linewidth=0.7, linestyle="-", marker="")
+        if handles:
             self.figure.legend(
-                [Line2D([], [], **pen.line) for pen in self.pens],
-                [shortened(pen.label, 40) for pen in self.pens],
-                loc="center left",
-                bbox_to_anchor=(1, 0.55),
-                handlelength=3,
+                handles, labels, loc="center left", bbox_to_anchor=(1, 0.55), handlelength=3
             )
         with matplotlib.rc_context({"svg.fonttype": "path"}):
             return {form: self._saved(form, bbox_inches="tight") for form in ("pdf", "svg")}

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 MISSING = "-"
 
@@ -18,6 +18,28 @@ def figures(value: float) -> str:
     if not math.isfinite(value):
         return MISSING
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def factor(value: float) -> str:
+    """A ratio of times, to the digits that hold on a second run."""
+    if not math.isfinite(value):
+        return MISSING
+    return (
+        f"{value:,.0f}" if value >= 9.95 else f"{value:.1f}" if value >= 0.995 else f"{value:.2g}"
+    )
+
+
+def factor_between(value: float, low: float, high: float) -> str:
+    return f"{factor(value)} ({factor_range(low, high)})"
+
+
+def factor_range(low: float, high: float) -> str:
+    """With a digit more near 1, where it decides whether an order is sure."""
+    return " to ".join(f"{end:.2f}" if 0.9 < end < 1.1 else factor(end) for end in (low, high))
+
+
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def count(value: float) -> str:

@@ -12,13 +12,15 @@ import pandas as pd
 from harness.presentation.style import Pen
 from harness.reporting.line_styles import pens
 from harness.results import statistics
-from harness.results.identifiers import family, problem_id
+from harness.results.identifiers import case_of, family_of, problem_id
 from harness.results.loading import Results, damaged
 from harness.results.records import Portrait, Reference
 from harness.results.run_files import RunFiles
+from harness.results.timings import evenly_repeated
 from problems.arrays import EPSILON, TINY, Array
 
 LEVELS = (1e-3, 1e-6, 1e-9, 1e-12)  # of the residual, as shares of J(0)
+FEW_CASES, FEW_PROBLEMS, DETAILED_CASES = 3, 7, 8
 
 
 def reach_column(level: float) -> str:
@@ -48,9 +50,10 @@ class Trace:
 
 
 class ExperimentView:
-    """`runs` is runs.csv with each run's family, its times to reach the levels, and its rate.
+    """`runs` is runs.csv with each run's case, family, rate and times to reach the levels.
 
-    Such a time is infinite if the run never got there, and NaN if that cannot be told.
+    Such a time is infinite if the run never got there, and NaN if that cannot be told. Where all
+    problems are of one family, its cases count as the families.
     """
 
     def __init__(self, results: Results) -> None:
@@ -58,11 +61,24 @@ class ExperimentView:
         self.manifest = results.typed_manifest
         self.reference = cache(self._reference)
         self.pens: dict[str, Pen] = pens(list(dict.fromkeys(results.runs["algorithm"])))
-        runs = results.runs.assign(family=results.runs["problem"].map(cache(family)))
+        cases, families = (results.runs["problem"].map(cache(of)) for of in (case_of, family_of))
+        runs = results.runs.assign(case=cases, family=families if families.nunique() > 1 else cases)
+        self.families: list[str] = list(dict.fromkeys(runs["family"]))
         measured = [self._measure(run) for run in runs.itertuples()]
         columns = [*map(reach_column, LEVELS), "rate_kind", "rate"]
         self.runs = runs.join(pd.DataFrame(measured, columns=columns, index=runs.index))
         self.runs["solved"] = self.runs["status"] == "solved"
+
+    @cached_property
+    def even_runs(self) -> pd.DataFrame:
+        """For medians and shares over several problems."""
+        return evenly_repeated(self.runs)
+
+    @property
+    def has_many_problems(self) -> bool:
+        """Whether a map shows more than the curves of each case."""
+        cases, problems = self.runs["case"].nunique(), self.runs["problem"].nunique()
+        return bool(cases > FEW_CASES or (cases > 1 and problems > FEW_PROBLEMS))
 
     def _reference(self, problem: str) -> Reference:
         if (reference := self.files.reference(problem)) is None:
@@ -97,9 +113,9 @@ class ExperimentView:
         rate = statistics.convergence_rate(trace.residual, trace.support_size, trace.floor)
         return [*times, *(rate or ("", math.nan))]
 
-    def families(self) -> Iterator["Family"]:
-        for name, runs in self.runs.groupby("family", sort=False):
-            yield Family(self, str(name), runs)
+    def cases(self) -> Iterator["Case"]:
+        for name, runs in self.runs.groupby("case", sort=False):
+            yield Case(self, str(name), runs)
 
 
 def _seconds_to(level: float, run: Any, trace: Trace | None, reference: Reference) -> float:
@@ -114,7 +130,7 @@ def _seconds_to(level: float, run: Any, trace: Trace | None, reference: Referenc
 
 
 @dataclass
-class Family:
+class Case:
     """The seeds of one problem. Pictures of single solutions show the first, the `leader`."""
 
     MAX_TRACES = 60
@@ -127,6 +143,11 @@ class Family:
     def leader(self) -> str:
         return str(self.runs["problem"].iloc[0])
 
+    @property
+    def is_detailed(self) -> bool:
+        """Whether there is room for the figures of the methods' inner workings."""
+        return bool(self.view.runs["case"].nunique() <= DETAILED_CASES)
+
     @cached_property
     def portrait(self) -> Portrait | None:
         return self.view.files.portrait(self.leader)
@@ -135,7 +156,7 @@ class Family:
     def traces(self) -> dict[Pen, list[Trace]]:
         """For each algorithm that made steps; first repeats come first."""
         found = {}
-        for algorithm, runs in self.runs.groupby("algorithm", sort=False):
+        for algorithm, runs in evenly_repeated(self.runs).groupby("algorithm", sort=False):
             chosen = runs.sort_values("repeat", kind="stable").head(self.MAX_TRACES).itertuples()
             found[self.view.pens[algorithm]] = list(filter(None, map(self.view.trace, chosen)))
         return {pen: traces for pen, traces in found.items() if traces}

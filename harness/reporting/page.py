@@ -1,50 +1,66 @@
 """Assembling index.html, the rankings as CSV, and the exported figures and tables."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.files.csv_writing import to_csv
 from harness.files.output_folder import write_atomically
 from harness.presentation import numbers
 from harness.presentation.chart import drawing
-from harness.presentation.html import Plate, Press, render
+from harness.presentation.html import Plate, Press
+from harness.presentation.style import FAINT
 from harness.presentation.table import Table
-from harness.reporting import headline, problem_sections, ranking
+from harness.reporting import family_map, headline, problem_sections, ranking
+from harness.reporting.advice import newcomer
 from harness.reporting.experiment_view import ExperimentView
 from harness.reporting.figures.lazy_gain import laziness_charts
+from harness.reporting.figures.map_picture import map_chart
 from harness.reporting.figures.profiles import profile_charts
 from harness.reporting.figures.scaling import scaling_charts
+from harness.reporting.line_styles import with_emphasis
 from harness.reporting.paper_claims import verdicts
 from harness.results.identifiers import problem_id
 from harness.results.laziness import twin_of
 from harness.results.loading import Results
-from harness.results.records import PICTURED_FAMILIES, Manifest
+from harness.results.records import PICTURED_CASES, Manifest
 from problems import InputError
 
 MAX_SECTIONS = 200
-FIGURE_BYTES = 7_000_000  # once the figures take this much, further sections have tables only
+FIGURE_BYTES = 5_000_000  # once the figures take this much, further cases have their tables only
+LEADING = ("residual-time", "residual-iterations")
 
 
 @dataclass(frozen=True)
 class _Section:
     name: str
+    family: str
     anchor: str
     notes: list[str]
     table: Table | None
-    plates: list[Plate]
+    leading: list[Plate]
+    further: list[Plate]
 
 
 def _sections(view: ExperimentView, press: Press) -> list[_Section]:
-    made = []
-    for index, family in enumerate(itertools.islice(view.families(), MAX_SECTIONS)):
-        anchor, pictured = problem_id(family.name), index < PICTURED_FAMILIES
-        pictured = pictured and press.size < FIGURE_BYTES
-        notes = problem_sections.family_notes(family, pictured)
-        table = press.table(problem_sections.family_table(family), f"{anchor}_")
-        charts = problem_sections.family_charts(family) if pictured else []
-        made.append(_Section(family.name, anchor, notes, table, press.plates(charts, f"{anchor}_")))
-    return made
+    """The first case of a family has its curves in any event, as the map leads to them."""
+    made: list[_Section] = []
+    for index, case in enumerate(itertools.islice(view.cases(), MAX_SECTIONS)):
+        anchor, family = problem_id(case.name), case.runs["family"].iloc[0]
+        pictured = index < PICTURED_CASES and press.size < FIGURE_BYTES
+        is_first = all(section.family != family for section in made)
+        charts = problem_sections.case_charts(case)
+        leading, further = list[Plate](), list[Plate]()
+        for chart in charts if pictured else itertools.islice(charts, int(is_first)):
+            (leading if chart.name in LEADING else further).extend(
+                press.plates([chart], f"{anchor}_")
+            )
+        if not view.has_many_problems:
+            leading = [replace(one, title=f"{case.name}: {one.title.lower()}") for one in leading]
+        notes = problem_sections.case_notes(case, pictured)
+        table = press.table(problem_sections.case_table(case), f"{anchor}_")
+        made.append(_Section(case.name, family, anchor, notes, table, leading, further))
+    return sorted(made, key=lambda section: view.families.index(section.family))
 
 
 def _method(manifest: Manifest) -> dict[str, str]:
@@ -52,6 +68,7 @@ def _method(manifest: Manifest) -> dict[str, str]:
     memory = f", {design.memory:g} MB" if design.memory else ""
     cores = f", {numbers.plural(manifest.cores, 'core')}" if manifest.cores else ""
     labelled = "; ".join(f"{short} is {whole}" for short, whole in (design.labelled or {}).items())
+    once = "" if design.repeat_timeouts else "A run that ran out of time was not repeated. "
     return ({"Labels": labelled} if labelled else {}) | {
         "Machine": f"{manifest.cpu}{cores}, {manifest.system}",
         "Software": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
@@ -62,7 +79,7 @@ def _method(manifest: Manifest) -> dict[str, str]:
         "Tolerance": f"a gap of {design.tol:g}" if design.tol else "each problem's own",
         "Budgets": f"{design.max_iterations:,} iterations, {design.timeout:g} s{memory}",
         "Timing": f"{numbers.plural(design.repeats, 'repeat')}, interleaved across algorithms. "
-        "Each run has a fresh process and a warm-up on other data. "
+        f"{once}Each run has a fresh process and a warm-up on other data. "
         "The clock stops while a step is recorded.",
     }
 
@@ -73,42 +90,60 @@ def _is_about_laziness(view: ExperimentView) -> bool:
     return all(twin in twins or label in twins.values() for label, twin in twins.items())
 
 
+def _page(view: ExperimentView, ranked: list[ranking.Ranking], press: Press) -> str:
+    paper, final, design = verdicts(view), ranked[-1], view.manifest.experiment
+    for table in (paper.claims, paper.findings):
+        press.table(table)
+    maps = [family_map.family_map(view, one) for one in ranked if view.has_many_problems]
+    press.export(map(map_chart, maps))
+    counted = {"problem": "problem", "algorithm": "algorithm", "run": "run_id"}
+    laziness, sections = press.plates(laziness_charts(view)), _sections(view, press)
+    return press.page(
+        "report.html",
+        experiment=design,
+        size=" · ".join(
+            numbers.plural(view.runs[column].nunique(), noun) for noun, column in counted.items()
+        ),
+        pens=view.pens,
+        faint=FAINT,
+        newcomers=[newcomer(view, ranked, one) for one in design.added or [] if one in view.pens],
+        winner=headline.winner(view, final),
+        tuning=headline.tuning(view, final),
+        cautions=headline.cautions(view),
+        trust=headline.trust(view),
+        paper=paper,
+        panels=maps,
+        looks=[*family_map.SHADES, *family_map.MARKS],
+        partial=family_map.PARTIAL,
+        anchors={section.family: section.anchor for section in reversed(sections)},
+        ranking=press.table(ranking.ranking_table(view, final)),
+        accuracy=press.table(ranking.accuracy_table(view, ranked)),
+        profiles=press.plates(profile_charts(view, ranked)),
+        scaling=press.plates(scaling_charts(view)),
+        laziness=laziness,
+        leads_with_laziness=bool(laziness) and not paper.tally and _is_about_laziness(view),
+        failures=press.table(ranking.failures_table(view)),
+        sections=sections,
+        omitted=max(view.runs["case"].nunique() - MAX_SECTIONS, 0),
+        method=_method(view.manifest),
+        command=view.manifest.command,
+    )
+
+
 def write_report(results: Results, export: bool = False) -> Path:
     """Write index.html and the rankings; with `export`, also each figure and table in export/."""
     if not len(results.runs):
         raise InputError(f"{results.folder} holds no finished run yet")
-    view, press = ExperimentView(results), Press(results.folder / "export" if export else None)
-    ranked, paper = ranking.rankings(view), verdicts(view)
-    for table in (paper.claims, paper.findings):
-        press.table(table)
-    counted = {"problem": "problem", "algorithm": "algorithm", "run": "run_id"}
+    view = ExperimentView(results)
+    ranked = ranking.rankings(view)
+    order = [row.algorithm for row in ranked[-1].standings]
+    view.pens = with_emphasis(view.pens, order, view.manifest.experiment.added or [])
     with drawing():
-        page = render(
-            "report.html",
-            experiment=view.manifest.experiment,
-            size=" · ".join(
-                numbers.plural(view.runs[column].nunique(), noun)
-                for noun, column in counted.items()
-            ),
-            pens=view.pens.values(),
-            winner=headline.winner(view, ranked[-1]),
-            tuning=headline.tuning(view, ranked[-1]),
-            lower_accuracies=headline.lower_accuracies(ranked),
-            trust=headline.trust(view),
-            paper=paper,
-            ranking=press.table(ranking.ranking_table(view, ranked[-1])),
-            accuracy=press.table(ranking.accuracy_table(view, ranked)),
-            profiles=press.plates(profile_charts(view, ranked)),
-            scaling=press.plates(scaling_charts(view)),
-            laziness=press.plates(laziness_charts(view)),
-            leads_with_laziness=not paper.tally and _is_about_laziness(view),
-            failures=press.table(ranking.failures_table(view)),
-            sections=_sections(view, press),
-            omitted=max(view.runs["family"].nunique() - MAX_SECTIONS, 0),
-            method=_method(view.manifest),
-            command=view.manifest.command,
-        )
-    tables = {"ranking.csv": ranking.ranking_rows(ranked), "summary.csv": ranking.summary(view)}
+        page = _page(view, ranked, Press(results.folder / "export" if export else None))
+    tables = {
+        "ranking.csv": ranking.ranking_rows(ranked),
+        "summary.csv": ranking.summary(view, ranked[-1]),
+    }
     for name, rows in tables.items():
         write_atomically(results.folder / name, to_csv(rows.columns, rows.to_numpy().tolist()))
     write_atomically(results.folder / "index.html", page)

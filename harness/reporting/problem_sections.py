@@ -1,4 +1,4 @@
-"""The part of the report on one family of problems."""
+"""The part of the report on one case of problems."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ import pandas as pd
 from harness.presentation import numbers
 from harness.presentation.chart import Chart
 from harness.presentation.table import Cell, Table, number, spread
-from harness.reporting.experiment_view import Family
+from harness.reporting.experiment_view import Case
 from harness.reporting.figures import convergence, dual_variable, solutions
 from harness.reporting.figures.phase_bars import phases_chart
 from harness.reporting.paper_claims import describe_rate
@@ -16,10 +16,11 @@ from harness.reporting.ranking import ended_by_itself
 from harness.results import statistics
 from harness.results.identifiers import problem_id
 from harness.results.records import MARKS
+from harness.results.timings import evenly_repeated
 
 
 def _status(runs: pd.DataFrame) -> Cell:
-    text = numbers.tally(runs["status"])
+    text = numbers.tally(runs.drop_duplicates("run_id")["status"])
     if runs["status"].isin(["error", "refuted"]).any():
         return Cell(text, flag="bad")
     return Cell(text, flag="good" if runs["solved"].all() else "")
@@ -42,7 +43,7 @@ def _time(runs: pd.DataFrame) -> Cell:
     return cell._replace(note=", ".join(filter(None, [cell.note, *marks])))
 
 
-def family_table(family: Family) -> Table:
+def case_table(case: Case) -> Table:
     table = Table(
         "table",
         "Medians over seeds and repeats, with the quartiles. Time is that to a solution. Jaccard "
@@ -57,8 +58,8 @@ def family_table(family: Family) -> Table:
             "rate",
         ],
     )
-    for algorithm, runs in family.runs.groupby("algorithm", sort=False):
-        pen = family.view.pens[algorithm]
+    for algorithm, runs in evenly_repeated(case.runs).groupby("algorithm", sort=False):
+        pen = case.view.pens[algorithm]
         if (runs["status"] == "unsupported").all():
             table.add(
                 algorithm,
@@ -87,10 +88,10 @@ def family_table(family: Family) -> Table:
     return table
 
 
-def family_notes(family: Family, pictured: bool) -> list[str]:
+def case_notes(case: Case, pictured: bool) -> list[str]:
     """What the problem is, and why any figure is missing."""
-    problems = list(dict.fromkeys(family.runs["problem"]))
-    references = [family.view.reference(problem) for problem in problems]
+    problems = list(dict.fromkeys(case.runs["problem"]))
+    references = [case.view.reference(problem) for problem in problems]
     first, notes = references[0], []
     if len(problems) > 1:
         notes.append(
@@ -105,35 +106,31 @@ def family_notes(family: Family, pictured: bool) -> list[str]:
         )
         if first.dimension > 2:
             notes.append("The dual variable cannot be drawn in this many dimensions.")
-        if pictured and family.portrait is None:
-            name = family.view.files.path("portraits", problem_id(family.leader)).name
+        if pictured and case.portrait is None:
+            name = case.view.files.path("portraits", problem_id(case.leader)).name
             notes.append(f"portraits/{name} is missing or damaged, so the optimum is not drawn.")
     if missing := [reference for reference in references if not reference.certified]:
         notes.append(
             f"No residuals for {numbers.plural(len(missing), 'problem')} "
             f"without a certified reference: {missing[0].message or 'its gap is too large'}."
         )
-    traces = [trace for group in family.traces.values() for trace in group]
+    traces = [trace for group in case.traces.values() for trace in group]
     if not traces:
         notes.append("No run made a step, so there is no progress to draw.")
     elif not missing and not any(np.any(trace.residual > trace.floor) for trace in traces):
         notes.append("Every iterate is optimal to rounding, so there are no residuals to draw.")
     if not pictured:
-        notes.append("To keep the page small, only the first problems have figures.")
+        notes.append("To keep the page small, only the first problems have all their figures.")
     return notes
 
 
-def family_charts(family: Family) -> Iterator[Chart]:
-    makers = [
-        convergence.threshold_chart,
-        convergence.inner_loop_chart,
-        phases_chart,
-        dual_variable.optimal_dual_chart,
-        dual_variable.intermediate_dual_chart,
-        solutions.cluster_chart,
-        solutions.fit_chart,
-    ]
-    if family.traces:
-        yield from convergence.residual_charts(family)
-        yield convergence.support_chart(family)
-    yield from filter(None, (make(family) for make in makers))
+def case_charts(case: Case) -> Iterator[Chart]:
+    makers = [phases_chart, dual_variable.optimal_dual_chart]
+    if case.is_detailed:
+        makers = [convergence.threshold_chart, convergence.inner_loop_chart, *makers]
+        makers += [dual_variable.intermediate_dual_chart, solutions.cluster_chart]
+        makers.append(solutions.fit_chart)
+    if case.traces:
+        yield from convergence.residual_charts(case)
+        yield convergence.support_chart(case)
+    yield from filter(None, (make(case) for make in makers))

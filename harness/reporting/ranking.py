@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from harness.presentation import numbers
-from harness.presentation.table import Cell, Table, number, spread
+from harness.presentation.table import Cell, Table, number
 from harness.reporting.experiment_view import LEVELS, ExperimentView, reach_column
-from harness.results.standings import MIN_PROBLEMS, SHIFT, Standing, interval, mean_time, standings
+from harness.results import statistics
+from harness.results.standings import SHIFT, Standing, standings
+from harness.results.timings import MIN_PROBLEMS, Timings
+from problems.arrays import Array
 
 RANKED_LEVELS = LEVELS[:3]
-MAX_FAILURE_ROWS = 300
+MAX_FAILURE_ROWS, SUMMARY_PROBLEMS = 300, 8  # the least that get an interval there
 _SEVERITY = ("refuted", "error", "timeout", "stalled", "budget", "unsupported", "solved")
 
 
@@ -21,23 +24,12 @@ class Ranking:
     """At a residual of `level` times J(0), or for None at the certified tolerance."""
 
     level: float | None
-    times: pd.DataFrame
+    timings: Timings
     standings: list[Standing]
 
     @property
     def accuracy(self) -> str:
         return "the tolerance" if self.level is None else f"1e{round(math.log10(self.level))}"
-
-
-def by_problem(view: ExperimentView, costs: pd.Series) -> pd.DataFrame:
-    """The medians (problems, algorithms) of a cost for each run; a NaN leaves its problem out.
-
-    So does a pair that an interrupted experiment lacks.
-    """
-    keys = [view.runs["problem"], view.runs["algorithm"]]
-    groups = costs.astype(float).clip(lower=1e-9).groupby(keys, sort=False)
-    medians = groups.median().where(groups.count() == groups.size())
-    return medians.unstack().reindex(columns=list(view.pens)).dropna()
 
 
 def ended_by_itself(runs: pd.DataFrame) -> pd.Series:
@@ -47,13 +39,11 @@ def ended_by_itself(runs: pd.DataFrame) -> pd.Series:
 
 def rankings(view: ExperimentView) -> list[Ranking]:
     """From the lowest accuracy to the tolerance. A level that no problem can show is left out."""
-    runs, found = view.runs, []
-    for level in RANKED_LEVELS:
-        if len(times := by_problem(view, runs[reach_column(level)])):
-            found.append(Ranking(level, times, standings(times)))
-    times = by_problem(view, runs["seconds"].where(ended_by_itself(runs), np.inf))
-    solved = np.isfinite(by_problem(view, runs["seconds"].where(runs["solved"], np.inf)))
-    return [*found, Ranking(None, times, standings(times, solved))]
+    runs = view.runs
+    found = {level: Timings.of(runs, runs[reach_column(level)]) for level in RANKED_LEVELS}
+    final = Timings.of(runs, runs["seconds"].where(ended_by_itself(runs), np.inf), runs["solved"])
+    lower = [Ranking(level, one, standings(one)) for level, one in found.items() if len(one)]
+    return [*lower, Ranking(None, final, standings(final))]
 
 
 def ranking_rows(ranked: list[Ranking]) -> pd.DataFrame:
@@ -65,20 +55,25 @@ def ranking_rows(ranked: list[Ranking]) -> pd.DataFrame:
     )
 
 
-def summary(view: ExperimentView) -> pd.DataFrame:
+def _mean_time(seconds: Array) -> float:
+    return float(statistics.shifted_geometric_mean(seconds, SHIFT)) if len(seconds) else math.nan
+
+
+def summary(view: ExperimentView, ranking: Ranking) -> pd.DataFrame:
     """summary.csv, in which a failure is charged the time limit: a row for each algorithm."""
-    final, rows = {s.algorithm: s for s in rankings(view)[-1].standings}, []
-    for algorithm, runs in view.runs.groupby("algorithm", sort=False):
+    final, rows = {s.algorithm: s for s in ranking.standings}, []
+    for algorithm, runs in view.even_runs.groupby("algorithm", sort=False):
         is_timed = ended_by_itself(runs)
         charged = runs["seconds"].where(runs["solved"], view.manifest.experiment.timeout)
         grid = runs.assign(charged=charged).pivot_table("charged", "problem", "repeat")
         grid = grid.T.fillna(grid.median(axis=1)).T.to_numpy()
-        mean, own = mean_time(np.median(grid, axis=1)), mean_time(charged[is_timed].to_numpy())
+        mean, own = _mean_time(np.median(grid, axis=1)), _mean_time(charged[is_timed].to_numpy())
         is_mostly_charge = is_timed.mean() <= 0.5 or (mean + SHIFT) / (own + SHIFT) > 2.001
-        low, high = (math.nan, math.nan) if is_mostly_charge else interval(grid)
+        has_interval = len(grid) >= SUMMARY_PROBLEMS and not is_mostly_charge
+        low, high = statistics.bootstrap_interval(grid, SHIFT) if has_interval else [math.nan] * 2
         row = {
             "algorithm": algorithm,
-            "runs": len(runs),
+            "runs": runs["run_id"].nunique(),
             "share_solved": float(runs["solved"].mean()),
             "share_refuted": float((runs["status"] == "refuted").mean()),
             "share_fastest": final[algorithm].fastest_on / max(final[algorithm].problems, 1),
@@ -99,35 +94,47 @@ def _of(count: int, standing: Standing) -> Cell:
     return Cell(f"{count:,} of {standing.problems:,}", count)
 
 
+def _times_the_first(row: Standing, first: Standing) -> Cell:
+    cell = number(row.times_the_first, numbers.factor)
+    if row is first or not row.shared:
+        return cell
+    note = numbers.factor_range(row.times_the_first_low, row.times_the_first_high)
+    return cell._replace(note=note + (f", on {row.shared:,}" if row.shared < row.problems else ""))
+
+
 def ranking_table(view: ExperimentView, ranking: Ranking) -> Table:
-    caption = (
-        "Methods are ranked by their mean place in time on the single problems, where those that "
-        "fail come last. Mean time is the geometric mean, shifted by 1 ms, over the problems that "
-        "the method solved and stopped on by itself; nothing is charged for the others. The ratio "
-        "is over the problems that the first method solved too."
+    interval = (
+        "a paired bootstrap over the problems with their repeats"
+        if len(ranking.timings) >= MIN_PROBLEMS
+        else "that of the timing noise, and holds for these problems alone"
     )
-    if any(standing.reached >= MIN_PROBLEMS for standing in ranking.standings):
-        caption += f" Intervals are a 95% bootstrap over {MIN_PROBLEMS} problems or more."
-    header = ["algorithm", "mean place", "solved", "refuted runs", "fastest on", "mean time"]
-    table = Table("ranking", caption, [*header, "times the first"])
+    table = Table(
+        "ranking",
+        "The order is that of the mean place in time on the single problems, where failures come "
+        "last, and every family counts the same. The ratio is over the problems that the first "
+        f"method solved too, and its 95% interval is {interval}. Methods that cannot be told apart "
+        "share a place. A win is a lead of over "
+        f"{numbers.figures(math.exp(ranking.timings.noise))} times on a problem, which is beyond "
+        "the timing noise; a tie is within that of the best. Mean time is over the problems that "
+        "the method solved and stopped on by itself; nothing is charged for the others.",
+        ["algorithm", "place", "solved", "times the first", "wins", "ties", "mean time"],
+    )
+    table.header += ["mean place", "refuted runs"]
     refuted = (view.runs["status"] == "refuted").groupby(view.runs["algorithm"]).sum()
     for row in ranking.standings:
-        bounds = np.array([row.mean_seconds_low, row.mean_seconds, row.mean_seconds_high])
-        mean = spread(bounds, numbers.duration)
+        mean, wrong = number(row.mean_seconds, numbers.duration), int(refuted[row.algorithm])
         if row.reached and math.isnan(row.mean_seconds):
             mean = mean._replace(note="ran to its budget")
-        ratio = number(row.times_the_first, numbers.figures)
-        if 0 < row.shared < row.problems:
-            ratio = ratio._replace(note=f"on {numbers.plural(row.shared, 'problem')}")
-        wrong = int(refuted[row.algorithm])
         table.add(
             row.algorithm,
-            Cell(f"{row.mean_place:.1f}", row.mean_place),
+            Cell(numbers.ordinal(row.place) if row.reached else numbers.MISSING, row.place),
             _of(row.reached, row),
-            Cell(numbers.count(wrong), wrong, flag="bad" if wrong else ""),
-            _of(row.fastest_on, row),
+            _times_the_first(row, ranking.standings[0]),
+            number(row.fastest_on, numbers.count),
+            number(row.tied_on, numbers.count),
             mean,
-            ratio,
+            Cell(f"{row.mean_place:.1f}", row.mean_place),
+            Cell(numbers.count(wrong), wrong, flag="bad" if wrong else ""),
             pen=view.pens[row.algorithm],
         )
     return table
@@ -136,7 +143,7 @@ def ranking_table(view: ExperimentView, ranking: Ranking) -> Table:
 def _place(standing: Standing) -> Cell:
     if not standing.reached:
         return Cell("not reached", math.inf)
-    note = f"{standing.reached:,} of {standing.problems:,}; fastest on {standing.fastest_on:,}"
+    note = f"{standing.reached:,} of {standing.problems:,}; wins {standing.fastest_on:,}"
     text = numbers.ordinal(standing.place)
     if math.isfinite(standing.mean_seconds):
         text += f", {numbers.duration(standing.mean_seconds)}"
@@ -148,10 +155,10 @@ def accuracy_table(view: ExperimentView, ranked: list[Ranking]) -> Table:
         "time-to-accuracy",
         "The same ranking by the time until the residual J - J* first falls to a share of J(0): "
         "the place, the mean time over the problems reached, and their number. Means over "
-        "different problems do not compare; the profiles do.",
+        "different problems do not compare.",
         ["algorithm", *(f"to {ranking.accuracy}" for ranking in ranked)],
     )
-    if any(len(ranking.times) < view.runs["problem"].nunique() for ranking in ranked[:-1]):
+    if any(len(ranking.timings) < view.runs["problem"].nunique() for ranking in ranked[:-1]):
         table.caption += (
             " A problem is left out of a level if it has no certified reference, or if its "
             "tolerance let a method stop sooner."

@@ -6,7 +6,8 @@ import pandas as pd
 
 from harness.presentation import numbers
 from harness.presentation.terminal import aligned, printable
-from harness.reporting.timing_marks import timing_marks
+from harness.reporting.timing_marks import busy_machine, timing_marks
+from harness.results.timings import evenly_repeated
 
 MAX_ROWS, MAX_FAILURES = 60, 20
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -20,12 +21,16 @@ def runs_table(runs: pd.DataFrame) -> str:
     """Medians for each problem and algorithm, or for each algorithm where that would be long."""
     keys = ["problem", "algorithm"]
     keys = keys if runs.groupby(keys).ngroups <= MAX_ROWS else keys[1:]
+    even = evenly_repeated(runs).groupby(keys)
     rows = [
         [
             *names,
             numbers.tally(group["status"]),
             numbers.kinds(group["certificate"]) or numbers.MISSING,
-            *(show(group[column].dropna().median()) for column, (_, show) in _COLUMNS.items()),
+            *(
+                show(even.get_group(names)[column].dropna().median())
+                for column, (_, show) in _COLUMNS.items()
+            ),
         ]
         for names, group in runs.groupby(keys, sort=False)
     ]
@@ -37,7 +42,9 @@ def runs_table(runs: pd.DataFrame) -> str:
         lines.append(printable(f"{run.status}: {run.algorithm} on {run.problem}: {run.message}"))
     if len(failed) > MAX_FAILURES:
         lines.append(f"and {len(failed) - MAX_FAILURES} more in runs.csv")
-    return "\n".join([*lines, *map(printable, timing_marks(runs))])
+    return "\n".join(
+        [*lines, *map(printable, filter(None, [*timing_marks(runs), busy_machine(runs)]))]
+    )
 
 
 def comparison_table(table: pd.DataFrame) -> str:

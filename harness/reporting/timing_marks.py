@@ -20,9 +20,13 @@ def timing_marks(runs: pd.DataFrame) -> list[str]:
         marked = [f"{numbers.plural(count, 'run')} of {name}" for name, count in counts.items()]
         if marked:
             sentences.append(f"{meaning}: {', '.join(marked)}.")
-    if (waited := runs["waited"].sum()) >= max(2, MANY_WAITED * len(runs)):
-        sentences.append(
-            f"Warning: {waited} of {len(runs)} runs waited, so these times may not compare. "
-            "Run again on a quiet machine, with --fresh and --jobs 1."
-        )
     return sentences
+
+
+def busy_machine(runs: pd.DataFrame) -> str:
+    if (waited := runs["waited"].sum()) < max(2, MANY_WAITED * len(runs)):
+        return ""
+    return (
+        f"Warning: {waited} of {len(runs)} runs waited, so these times may not compare. "
+        "Run again on a quiet machine, with --fresh and --jobs 1."
+    )

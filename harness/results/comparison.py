@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from harness.results.loading import Results, load
+from harness.results.timings import ASSUMED_NOISE
 from problems import InputError
 
-NOISE_FLOOR = 0.15  # the least spread of log times that is believed, however few the repeats
 SLOWDOWN = 1.15  # a whole interval must lie above this ratio
 COUNT_GROWTH = 1.25
 COUNTS = ("iterations", "lazy_calls", "exact_calls", "support_size", "kernel_evaluations")
@@ -24,7 +24,7 @@ def _log_times(runs: pd.DataFrame, typical_probe: float) -> tuple[float, float]:
     busy = np.minimum(runs["cpu_seconds"], runs["seconds"])
     seconds = runs["seconds"] + (busy * (typical_probe / runs["probe_seconds"] - 1)).fillna(0)
     logs = np.log(seconds.clip(lower=1e-9))
-    spread = max(logs.var() if len(logs) > 1 else 0.0, NOISE_FLOOR**2)
+    spread = max(logs.var() if len(logs) > 1 else 0.0, ASSUMED_NOISE**2)
     return float(logs.mean()), spread / len(logs)
 
 

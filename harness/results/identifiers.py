@@ -1,4 +1,4 @@
-"""The names under which runs, problems and families of seeds are filed."""
+"""The names under which runs and problems are filed, and the groups that problems form."""
 
 from harness.files.naming import digest, slug
 from problems import InputError
@@ -14,7 +14,7 @@ def problem_id(problem: str) -> str:
     return f"{slug(problem)}_{digest(problem)[:10]}"
 
 
-def family(problem: str) -> str:
+def case_of(problem: str) -> str:
     """A problem's label without its seed, if that is a natural number."""
     try:
         specification = parse(problem)
@@ -24,3 +24,13 @@ def family(problem: str) -> str:
     if str(parameters.get("seed")).isdecimal():
         del parameters["seed"]
     return str(Specification(specification.name, parameters))
+
+
+def family_of(problem: str) -> str:
+    """Its name without parameters. Problems from different files are different families."""
+    try:
+        specification = parse(problem)
+    except InputError:
+        return problem
+    path = {key: value for key, value in specification.parameters.items() if key == "path"}
+    return str(Specification(specification.name, path))

@@ -8,7 +8,7 @@ from algorithms.running.result import Ending, Progress, Status
 from harness.results.identifiers import run_id
 from problems import Measure
 
-PICTURED_FAMILIES = 40  # so many families of seeds get a portrait, and figures in the report
+PICTURED_CASES = 40  # so many get a portrait, and figures in the report
 
 
 @dataclass(frozen=True)

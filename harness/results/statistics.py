@@ -7,7 +7,8 @@ import numpy as np
 
 from problems.arrays import Array, Indices
 
-RESAMPLES = 400
+RESAMPLES, PAIRED_RESAMPLES = 400, 2000
+LEAST_SPREAD = 0.4  # of the sample's; a draw of one value over and over has none
 ABRUPT_FALL = 1e3
 STEADY_FIT = 0.9  # the share of the variance that a straight line must explain
 
@@ -28,6 +29,20 @@ def bootstrap_interval(times: Array, shift: float) -> tuple[float, float]:
         means.append(shifted_geometric_mean(np.median(drawn, axis=1), shift))
     low, high = np.quantile(means, [0.025, 0.975])
     return float(low), float(high)
+
+
+def bootstrap_margin(values: Array, weights: Array) -> float:
+    """Half the 95% interval of a weighted mean, by the symmetric bootstrap-t.
+
+    Plain percentiles would cover 90% on a dozen values. Errors are drawn with either sign, as the
+    skew of a small sample is mostly chance.
+    """
+    errors = values - values.mean()
+    if not (spread := errors.std()):
+        return 0.0
+    drawn = np.random.default_rng(0).choice([*errors, *-errors], (PAIRED_RESAMPLES, len(errors)))
+    spreads = np.maximum(drawn.std(axis=1), LEAST_SPREAD * spread)
+    return float(spread * np.quantile(np.abs(drawn @ weights) / spreads, 0.95))
 
 
 def quartiles(values: Array) -> Array:

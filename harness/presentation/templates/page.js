@@ -19,22 +19,19 @@ function sortBy(heading) {
   body.append(...rows);
 }
 
-for (const heading of document.querySelectorAll("th")) {
+for (const heading of document.querySelectorAll(".data th")) {
   heading.addEventListener("click", () => sortBy(heading));
 }
 
 // On a phone each cell shows its own heading.
-for (const table of document.querySelectorAll("table")) {
+for (const table of document.querySelectorAll(".data")) {
   const headings = table.tHead.rows[0].cells;
   for (const cell of table.querySelectorAll("td")) {
     cell.dataset.label = headings[cell.cellIndex].textContent;
   }
 }
 
-for (const box of document.querySelectorAll(".switches input")) {
-  box.addEventListener("change", () => {
-    for (const mark of document.getElementsByClassName(box.value)) {
-      mark.classList.toggle("hidden", !box.checked);
-    }
-  });
+// A cell of the map leads to the curves, among which its method then has its colour.
+for (const row of document.querySelectorAll(".map tbody tr")) {
+  row.addEventListener("click", () => (document.getElementById(row.dataset.pen).checked = true));
 }

@@ -1,19 +1,20 @@
-"""Figures of how the algorithms advance on one family of problems."""
+"""Figures of how the algorithms advance on one case of problems."""
 
 from collections.abc import Callable, Iterator
 from statistics import median_low
+from typing import Any
 
 import numpy as np
 
 from harness.presentation.chart import Chart
 from harness.presentation.style import MUTED, Pen
-from harness.reporting.experiment_view import Family, Trace
+from harness.reporting.experiment_view import Case, Trace
 from harness.reporting.figures.step_axis import StepAxis
 from harness.reporting.line_styles import base_name
 from harness.results import statistics
 from problems.arrays import Array, Mask
 
-MAX_POINTS, BAND_POINTS = 160, 48
+MAX_POINTS, BAND_POINTS = 120, 36
 MARKS, MAX_MARKS = 3, 100
 RESIDUAL = "residual J - J*"
 BANDS = "Lines are medians over seeds and repeats, and bands the quartiles."
@@ -33,6 +34,10 @@ def _marks(x: Array, everywhere: Array, pen: Pen) -> list[int]:
     return sorted(set(np.minimum(np.searchsorted(x, wanted), len(x) - 1).tolist()))
 
 
+def _band(pen: Pen) -> dict[str, Any]:
+    return {"alpha": 0.14, "linewidth": 0, "gid": f"{pen.tag} band"}
+
+
 def _draw(
     chart: Chart, pen: Pen, curves: list[Curve], steps: StepAxis | None, marked: bool = True
 ) -> None:
@@ -46,20 +51,19 @@ def _draw(
 
     x, y = curves[0]
     if all(np.array_equal(x, other[0]) and np.array_equal(y, other[1]) for other in curves[1:]):
-        kept = np.unique(np.searchsorted(x, spaced(x[0], x[-1], MAX_POINTS)).clip(max=len(x) - 1))
+        wanted = spaced(x[0], x[-1], BAND_POINTS if pen.is_faint else MAX_POINTS)
+        kept = np.unique(np.searchsorted(x, wanted).clip(max=len(x) - 1))
         x, y = x[kept], y[kept]
     else:
         first = np.median([x[0] for x, _ in curves])
         x = spaced(first, max(x[-1] for x, _ in curves), BAND_POINTS)
         low, y, high = statistics.quartiles(np.array([_held(curve, x) for curve in curves]))
-        chart.axes.fill_between(
-            x, low, high, color=pen.colour, alpha=0.14, linewidth=0, gid=pen.tag
-        )
+        if not pen.is_faint:
+            chart.axes.fill_between(x, low, high, color=pen.colour, **_band(pen))
     # Against time a value holds until the next step; a slope would credit it too early.
     style = "steps-post" if steps is None else "default"
     marks = _marks(x, spaced(x[0], x[-1], BAND_POINTS), pen) if marked else []
-    chart.axes.plot(x, y, markevery=marks, drawstyle=style, **pen.line)
-    chart.pens.append(pen)
+    chart.line(pen, x, y, markevery=marks, drawstyle=style)
 
 
 def _floor_band(chart: Chart, floor: float) -> None:
@@ -82,11 +86,11 @@ def _floor_band(chart: Chart, floor: float) -> None:
         chart.logarithmic("y")
 
 
-def _step_axis(family: Family, length: Callable[[Trace], int]) -> StepAxis:
+def _step_axis(case: Case, length: Callable[[Trace], int]) -> StepAxis:
     """Its linear part holds the methods that finish, and at least half of all."""
-    finished = set(family.runs.loc[family.runs["ending"] == "claimed", "run_id"])
+    finished = set(case.runs.loc[case.runs["ending"] == "claimed", "run_id"])
     longest, typical, finishing = 0, [], []
-    for traces in family.traces.values():
+    for traces in case.traces.values():
         if lengths := list(filter(None, map(length, traces))):
             longest = max(longest, *lengths)
             typical.append(float(np.median(lengths)))
@@ -95,21 +99,21 @@ def _step_axis(family: Family, length: Callable[[Trace], int]) -> StepAxis:
     return StepAxis.fitted(max([median_low(typical or [0]), *finishing]), longest)
 
 
-def _against_iterations(family: Family, chart: Chart, values: Callable[[Trace], Array]) -> Chart:
-    steps = _step_axis(family, lambda trace: len(values(trace)))
-    for pen, traces in family.traces.items():
+def _against_iterations(case: Case, chart: Chart, values: Callable[[Trace], Array]) -> Chart:
+    steps = _step_axis(case, lambda trace: len(values(trace)))
+    for pen, traces in case.traces.items():
         series = [y for y in map(values, traces) if np.isfinite(y).all()]
         _draw(chart, pen, [(np.arange(1.0, len(y) + 1), y) for y in series], steps)
     steps.apply(chart)
     return chart
 
 
-def residual_charts(family: Family) -> Iterator[Chart]:
-    traces = [trace for group in family.traces.values() for trace in group]
+def residual_charts(case: Case) -> Iterator[Chart]:
+    traces = [trace for group in case.traces.values() for trace in group]
     floor = max((trace.floor for trace in traces), default=0.0)
     if not any((trace.residual > floor).any() for trace in traces):
         return
-    bands = f" {BANDS}" if any(len(group) > 1 for group in family.traces.values()) else ""
+    bands = f" {BANDS}" if any(len(group) > 1 for group in case.traces.values()) else ""
 
     def residual(trace: Trace) -> Array:
         return np.maximum(trace.residual, floor)
@@ -121,7 +125,7 @@ def residual_charts(family: Family) -> Iterator[Chart]:
         "time (s)",
         RESIDUAL,
     )
-    for pen, group in family.traces.items():
+    for pen, group in case.traces.items():
         known = [trace for trace in group if np.isfinite(trace.residual).all()]
         _draw(timed, pen, [(np.maximum(t.seconds, 1e-7), residual(t)) for t in known], None)
     timed.logarithmic("x")
@@ -133,8 +137,8 @@ def residual_charts(family: Family) -> Iterator[Chart]:
         "inner and outer iterations (count)",
         RESIDUAL,
     )
-    charts = [timed, _against_iterations(family, every, residual)]
-    if not all(trace.is_outer.all() for trace in traces):
+    charts = [timed, _against_iterations(case, every, residual)]
+    if case.is_detailed and not all(trace.is_outer.all() for trace in traces):
         outer = Chart(
             "residual-outer",
             "Residual against outer iterations",
@@ -144,7 +148,7 @@ def residual_charts(family: Family) -> Iterator[Chart]:
         )
         charts.append(
             _against_iterations(
-                family, outer, lambda t: residual(t)[np.append(t.is_outer[:-1], True)]
+                case, outer, lambda t: residual(t)[np.append(t.is_outer[:-1], True)]
             )
         )
     for chart in charts:
@@ -152,7 +156,7 @@ def residual_charts(family: Family) -> Iterator[Chart]:
         yield chart
 
 
-def support_chart(family: Family) -> Chart:
+def support_chart(case: Case) -> Chart:
     chart = Chart(
         "support",
         "Support size",
@@ -160,8 +164,8 @@ def support_chart(family: Family) -> Chart:
         "inner and outer iterations (count)",
         "atoms (count)",
     )
-    _against_iterations(family, chart, lambda trace: trace.support_size)
-    references = map(family.view.reference, set(family.runs["problem"]))
+    _against_iterations(case, chart, lambda trace: trace.support_size)
+    references = map(case.view.reference, set(case.runs["problem"]))
     optimal = 0.0
     if sizes := [reference.atoms for reference in references if reference.certified]:
         optimal = float(np.median(sizes))
@@ -176,15 +180,15 @@ def support_chart(family: Family) -> Chart:
     return chart
 
 
-def threshold_chart(family: Family) -> Chart | None:
+def threshold_chart(case: Case) -> Chart | None:
     def is_shown(trace: Trace) -> Mask:
         return (trace.threshold > 0) & np.isfinite(trace.threshold)
 
-    lazy = {pen: traces[0] for pen, traces in family.traces.items() if is_shown(traces[0]).any()}
+    lazy = {pen: traces[0] for pen, traces in case.traces.items() if is_shown(traces[0]).any()}
     if not lazy:
         return None
     drawn = {trace.run_id for trace in lazy.values()}
-    steps = _step_axis(family, lambda trace: len(trace.threshold) if trace.run_id in drawn else 0)
+    steps = _step_axis(case, lambda trace: len(trace.threshold) if trace.run_id in drawn else 0)
     chart = Chart(
         "threshold",
         "Lazy threshold",
@@ -201,18 +205,15 @@ def threshold_chart(family: Family) -> Chart | None:
         if len(exact) > MAX_MARKS:
             exact = exact[:MAX_MARKS]
             chart.caption += f" Of {pen.label}, the first {MAX_MARKS} are marked."
-        (markers,) = chart.axes.plot(x[exact], y[exact], **pen.line)
-        markers.set(linestyle="none", markersize=4.2)
+        chart.line(pen, x[exact], y[exact], linestyle="none", markersize=4.2)
     steps.apply(chart)
     chart.logarithmic("y")
     return chart
 
 
-def inner_loop_chart(family: Family) -> Chart | None:
+def inner_loop_chart(case: Case) -> Chart | None:
     looping = [
-        (pen, traces[0])
-        for pen, traces in family.traces.items()
-        if (traces[0].kind == "inner").any()
+        (pen, traces[0]) for pen, traces in case.traces.items() if (traces[0].kind == "inner").any()
     ]
     if not looping or not (looping[0][1].residual > looping[0][1].floor).any():
         return None
@@ -232,9 +233,7 @@ def inner_loop_chart(family: Family) -> Chart | None:
         (0, 1),
         transform=chart.axes.get_xaxis_transform(),
         color=pen.colour,
-        alpha=0.15,
-        linewidth=0,
-        gid=pen.tag,
+        **_band(pen),
     )
     curve = trace.iteration, np.maximum(trace.residual, trace.floor)
     _draw(chart, pen, [curve], StepAxis(len(trace.seconds), len(trace.seconds)))

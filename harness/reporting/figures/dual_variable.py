@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from harness.presentation.chart import Chart
 from harness.presentation.data_plots import add_colour_bar
 from harness.presentation.style import BLUE, INK, MUTED, RED, Pen
-from harness.reporting.experiment_view import Family
+from harness.reporting.experiment_view import Case
 from harness.results.records import Atoms, DualPicture
 from problems.arrays import Array, Axes
 
@@ -110,10 +110,10 @@ def _draw(chart: Chart, picture: DualPicture, truth: Atoms | None, pen: Pen | No
     return chart
 
 
-def optimal_dual_chart(family: Family) -> Chart | None:
-    if not (family.portrait and (picture := family.portrait.dual)):
+def optimal_dual_chart(case: Case) -> Chart | None:
+    if not (case.portrait and (picture := case.portrait.dual)):
         return None
-    reference, title = family.view.reference(family.leader), "The optimal dual variable"
+    reference, title = case.view.reference(case.leader), "The optimal dual variable"
     if not reference.certified:
         title, caption = "The reference's dual variable", "The reference is not certified optimal."
     elif not reference.atoms:
@@ -121,13 +121,13 @@ def optimal_dual_chart(family: Family) -> Chart | None:
     else:
         seen = "" if reference.certificate == "proved" else " that was sampled"
         caption = f"It touches α at the optimal atoms, and exceeds it nowhere{seen}."
-    return _draw(Chart("optimal-dual", title, caption, "", ""), picture, family.portrait.truth)
+    return _draw(Chart("optimal-dual", title, caption, "", ""), picture, case.portrait.truth)
 
 
-def intermediate_dual_chart(family: Family) -> Chart | None:
-    for run in family.runs[family.runs["problem"] == family.leader].itertuples():
-        if picture := family.view.files.snapshot(run.run_id):
-            pen = family.view.pens[run.algorithm]
+def intermediate_dual_chart(case: Case) -> Chart | None:
+    for run in case.runs[case.runs["problem"] == case.leader].itertuples():
+        if picture := case.view.files.snapshot(run.run_id):
+            pen = case.view.pens[run.algorithm]
             caption = (
                 f"After step {picture.iteration}. Where it exceeds α, an atom is missing or off."
             )

@@ -4,16 +4,16 @@ import numpy as np
 
 from algorithms.parts.phases import PHASES
 from harness.presentation.chart import SIZE, Chart, shortened
-from harness.reporting.experiment_view import Family
+from harness.reporting.experiment_view import Case
 
 MAX_BARS = 20
 PHASE_COLOURS = ("#27384a", "#62809c", "#a9c1d6", "#e3e6ea")  # no algorithm has these
 
 
-def phases_chart(family: Family) -> Chart | None:
+def phases_chart(case: Case) -> Chart | None:
     columns = [f"{phase}_seconds" for phase in PHASES]
     totals = (
-        family.runs.dropna(subset=columns)
+        case.runs.dropna(subset=columns)
         .groupby("algorithm", sort=False)[["seconds", *columns]]
         .sum()
     )
@@ -42,7 +42,7 @@ def phases_chart(family: Family) -> Chart | None:
             color=PHASE_COLOURS,
         )
         for bar in bars:
-            bar.set_gid(family.view.pens[algorithm].tag)
+            bar.set_gid(case.view.pens[algorithm].tag)
     chart.axes.set_yticks(range(len(labels)), labels)
     padding = max(4 - len(labels), 0) / 2
     chart.axes.set(xlim=(0, 100), ylim=(len(labels) - 0.5 + padding, -0.5 - padding))

@@ -6,8 +6,9 @@ import numpy as np
 
 from harness.presentation.chart import Chart
 from harness.reporting.experiment_view import ExperimentView
-from harness.reporting.ranking import Ranking, by_problem, ended_by_itself
+from harness.reporting.ranking import Ranking, ended_by_itself
 from harness.results import statistics
+from harness.results.timings import MIN_PROBLEMS, Timings
 from problems.arrays import Array
 
 MARKS = 5
@@ -24,16 +25,17 @@ def _draw(chart: Chart, view: ExperimentView, costs: Array, start: float | None)
         x = np.unique([left, *levels, *marked, right])
         heights = 100 * np.append(0.0, shares)[np.searchsorted(levels, x, side="right")]
         marks = np.searchsorted(x, marked).tolist()
-        chart.axes.plot(x, heights, drawstyle="steps-post", markevery=marks, **pen.line)
-        chart.pens.append(pen)
+        chart.line(pen, x, heights, drawstyle="steps-post", markevery=marks)
     chart.axes.set(xlim=(0.93 * left, right), ylim=(-3, 103))
     chart.logarithmic("x")
     return chart
 
 
 def profile_charts(view: ExperimentView, ranked: list[Ranking]) -> Iterator[Chart]:
+    if len(ranked[-1].timings) < MIN_PROBLEMS:
+        return
     for ranking in reversed(ranked):
-        if not np.isfinite(times := ranking.times.to_numpy()).any():
+        if not np.isfinite(times := ranking.timings.seconds).any():
             continue
         if ranking.level is None:
             name, goal = "performance-profile", "solves, and stops on,"
@@ -52,7 +54,7 @@ def profile_charts(view: ExperimentView, ranked: list[Ranking]) -> Iterator[Char
 
     runs = view.runs
     counts = runs["kernel_evaluations"].clip(lower=1).where(ended_by_itself(runs), np.inf)
-    evaluations = by_problem(view, counts.fillna(np.inf)).to_numpy()
+    evaluations = Timings.of(runs, counts.fillna(np.inf)).seconds
     if np.isfinite(evaluations).any():
         chart = Chart(
             "data-profile",

@@ -25,8 +25,8 @@ COSTS: dict[str, tuple[str, str, str, Callable[[Array, Array], float]]] = {
 def _lines(runs: pd.DataFrame, ladder: Ladder, varied: str, cost: str) -> dict[str, Array]:
     """For each method, the median on each rung. A method's own ladder is one line."""
     costs = runs[cost].where(ended_by_itself(runs), np.inf).astype(float)
-    table = costs.groupby([runs["algorithm"], runs["family"]], sort=False).median().unstack()
-    if varied == "family":
+    table = costs.groupby([runs["algorithm"], runs["case"]], sort=False).median().unstack()
+    if varied == "case":
         rows = table.reindex(columns=ladder.labels)
         return {str(name): row.to_numpy() for name, row in rows.iterrows()}
     rows = table.reindex(ladder.labels).replace(np.inf, np.nan).dropna(axis=1)
@@ -35,7 +35,7 @@ def _lines(runs: pd.DataFrame, ladder: Ladder, varied: str, cost: str) -> dict[s
 
 def _chart(view: ExperimentView, ladder: Ladder, varied: str, cost: str, name: str) -> Chart | None:
     (what, unit, law, fit), x = COSTS[cost], np.array(ladder.values)
-    lines = _lines(view.runs, ladder, varied, cost)
+    lines = _lines(view.even_runs, ladder, varied, cost)
     lines = {label: y for label, y in lines.items() if np.isfinite(y).any()}
     if not any(np.isfinite(y).sum() > 1 for y in lines.values()):
         return None
@@ -45,7 +45,7 @@ def _chart(view: ExperimentView, ladder: Ladder, varied: str, cost: str, name: s
         if fitted
         else "No exponent fits: there are too few rungs, or no steady growth.",
         "Medians of the solved runs."
-        if varied == "family"
+        if varied == "case"
         else "Geometric means over the problems that every setting solved.",
     ]
     if ladder.companions:
@@ -54,9 +54,8 @@ def _chart(view: ExperimentView, ladder: Ladder, varied: str, cost: str, name: s
     chart = Chart(f"{what.lower()}-{name}", title, " ".join(sentences), shortened(ladder.key), unit)
     for label, y in lines.items():
         y = np.where(np.isfinite(y), y, np.nan)
-        if varied == "family":
-            chart.axes.plot(x, y, **view.pens[label].line)
-            chart.pens.append(view.pens[label])
+        if varied == "case":
+            chart.line(view.pens[label], x, y)
         else:
             chart.axes.plot(x, y, "o-", color=MUTED)
     chart.logarithmic("y")
@@ -68,7 +67,7 @@ def _chart(view: ExperimentView, ladder: Ladder, varied: str, cost: str, name: s
 def scaling_charts(view: ExperimentView) -> Iterator[Chart]:
     found = (
         (ladder, varied)
-        for varied in ("family", "algorithm")
+        for varied in ("case", "algorithm")
         for ladder in ladders(list(dict.fromkeys(view.runs[varied]))[:MAX_LABELS])
     )
     for place, (ladder, varied) in enumerate(itertools.islice(found, MAX_LADDERS), start=1):

@@ -5,23 +5,21 @@ import numpy as np
 from harness.presentation.chart import Chart
 from harness.presentation.data_plots import draw_fit, draw_image
 from harness.presentation.style import INK, RED
-from harness.reporting.experiment_view import Family
+from harness.reporting.experiment_view import Case
 from harness.reporting.line_styles import base_name
 
 CLUSTER_RADIUS = 0.1  # in length scales
 
 
-def cluster_chart(family: Family) -> Chart | None:
+def cluster_chart(case: Case) -> Chart | None:
     """PDAP's atoms round the optimal atom that has the most of them."""
-    runs = family.runs[
-        (family.runs["problem"] == family.leader) & (family.runs["support_size"] > 0)
-    ]
+    runs = case.runs[(case.runs["problem"] == case.leader) & (case.runs["support_size"] > 0)]
     runs = runs[runs["algorithm"].map(base_name) == "pdap"]
-    portrait, is_certified = family.portrait, family.view.reference(family.leader).certified
+    portrait, is_certified = case.portrait, case.view.reference(case.leader).certified
     if not (len(runs) and is_certified and portrait and portrait.dual and portrait.optimum.points):
         return None
-    pen = family.view.pens[runs["algorithm"].iloc[0]]
-    solution = family.view.results.solution(runs["run_id"].iloc[0])
+    pen = case.view.pens[runs["algorithm"].iloc[0]]
+    solution = case.view.results.solution(runs["run_id"].iloc[0])
     offsets = solution.points - np.array(portrait.optimum.points)[:, None]
     near = np.linalg.norm(offsets / portrait.length_scale, axis=2) < CLUSTER_RADIUS
     busiest = near.sum(axis=1).argmax()
@@ -65,8 +63,8 @@ def cluster_chart(family: Family) -> Chart | None:
     return chart
 
 
-def fit_chart(family: Family) -> Chart | None:
-    if not (portrait := family.portrait):
+def fit_chart(case: Case) -> Chart | None:
+    if not (portrait := case.portrait):
         return None
     data, stride = (
         np.array(portrait.data).reshape(portrait.data_shape),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from shared import MISBEHAVING
+from shared import MISBEHAVING, opened
 
 import algorithms
 import harness
@@ -44,32 +44,9 @@ def hostile(tmp_path_factory):
     return results
 
 
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None:
-        pytest.skip("no Chromium on PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-def opened(browser, results, width=1400):
-    """The page, and a list that collects its console messages, errors, dialogs and requests."""
-    page, events = browser.new_page(viewport={"width": width, "height": 900}), []
-    address = (results.folder / "index.html").as_uri()
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, events.append)
-    page.on("request", lambda request: request.url == address or events.append(request.url))
-    page.goto(address)
-    return page, events
-
-
 def test_the_page_fetches_nothing_sorts_and_hides(browser, results):
     page, events = opened(browser, results)
-    table = page.locator(".problem table").first
+    table = page.locator("#convergence table").first
     for descending in (False, True):
         table.get_by_role("button", name="lazy calls").click()
         calls = [int(text) for text in table.locator("td:nth-child(5)").all_inner_texts()]
@@ -117,7 +94,7 @@ def test_users_text_stays_text_in_files(hostile):
         assert f"'{HOSTILE}" in pd.read_csv(hostile.folder / name)["algorithm"].tolist()
     assert all(re.fullmatch(r"[a-z0-9_.-]+", path.name) for path in hostile.folder.rglob("*"))
     exported = {path.name for path in (hostile.folder / "export").iterdir()}
-    figures = (hostile.folder / "index.html").read_text().count("<figure>")
+    figures = (hostile.folder / "index.html").read_text().count("<figure")
     assert [sum(name.endswith(form) for name in exported) for form in ("pdf", "svg")] == [
         figures
     ] * 2
@@ -141,8 +118,9 @@ def test_every_figure_of_the_paper_is_there_and_seeds_share_a_section(results):
     page = (results.folder / "index.html").read_text()
     assert page.count('class="problem"') == 2
     titles = re.findall("<h4>(.*?)</h4>", page)
-    assert len(set(titles)) == 16
-    assert len(titles) == 5 + 2 * 11
+    assert titles[:2] == ["heat: residual against time", "heat: residual against all iterations"]
+    assert (len(titles), len(set(titles))) == (2 * 11, 2 + 11)
+    assert page.index("harness run reproduction") < page.index("<figure") < page.index("<table")
     assert "rounding floor" in page
     assert "&lt;b&gt;broke&lt;/b&gt;" in page
     assert "python -m harness run --problems heat" in page
@@ -157,9 +135,8 @@ def test_the_summary_charges_failures(results):
     manifest = results.manifest | {
         "experiment": results.manifest["experiment"] | {"timeout": 0.031}
     }
-    best, worst = ranking.summary(
-        ExperimentView(replace(results, runs=made_up, manifest=manifest))
-    ).itertuples()
+    view = ExperimentView(replace(results, runs=made_up, manifest=manifest))
+    best, worst = ranking.summary(view, ranking.rankings(view)[-1]).itertuples()
     assert (best.algorithm, best.mean_seconds, best.share_fastest) == (
         "nlgcg",
         pytest.approx(0.003),
@@ -251,7 +228,7 @@ def test_no_printed_figure_depends_on_the_time_limit(results):
         return (
             [table.latex() for table in tables],
             headline.winner(view, ranked[-1]),
-            ranking.summary(view).to_csv(),
+            ranking.summary(view, ranked[-1]).to_csv(),
         )
 
     assert printed(5.0) == printed(5000.0)
@@ -262,20 +239,18 @@ def test_a_lead_of_auto_says_what_it_was_tuned_on(results):
     view = ExperimentView(
         replace(results, runs=runs.assign(seconds=(runs["algorithm"] != "auto") + 0.1))
     )
-    assert "tuned on all the families here: heat, smlm" in headline.tuning(
-        view, ranking.rankings(view)[-1]
-    )
+    assert "tuned on all the families here" in headline.tuning(view, ranking.rankings(view)[-1])
 
 
 def test_iteration_axes_show_every_step(tmp_path):
     options = {"problems": "heat", "algorithms": ["auto", "lgcg"], "max_iterations": 700}
-    (family,) = ExperimentView(harness.run(**options, out=tmp_path, report=False)).families()
+    (case,) = ExperimentView(harness.run(**options, out=tmp_path, report=False)).cases()
     with drawing():
-        charts = [*convergence.residual_charts(family)][1:]
+        charts = [*convergence.residual_charts(case)][1:]
         for chart in (
             *charts,
-            convergence.support_chart(family),
-            convergence.threshold_chart(family),
+            convergence.support_chart(case),
+            convergence.threshold_chart(case),
         ):
             assert (
                 chart.axes.get_xlim()[1]

@@ -4,7 +4,7 @@ import pytest
 import harness
 from harness.experiments.plan import plan
 from harness.reporting.figures.lazy_gain import finding
-from harness.results.identifiers import family
+from harness.results.identifiers import case_of
 from harness.results.ladders import exponent, exponent_over_floor, ladders
 from harness.results.laziness import break_even, duels, twin_of
 
@@ -14,7 +14,7 @@ def rungs(labels):
 
 
 def test_the_suite_large_has_its_ladders():
-    found = rungs([family(entry.label) for entry in plan("large").problems])
+    found = rungs([case_of(entry.label) for entry in plan("large").problems])
     assert ("emitters", [1000, 4000, 16000, 64000], ["size"]) in found
     assert ("cutoff", [125, 250, 500, 1000], ["spikes"]) in found
     assert ("dimension", [5, 10, 15], []) in found

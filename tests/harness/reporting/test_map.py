@@ -1,0 +1,135 @@
+"""The report of many problems, on real runs whose times and verdicts are then set by hand."""
+
+from dataclasses import replace
+
+import pytest
+from shared import MISBEHAVING, opened
+
+import harness
+from harness.presentation.chart import drawing
+from harness.reporting import family_map, headline, ranking
+from harness.reporting.advice import newcomer
+from harness.reporting.experiment_view import ExperimentView
+from harness.reporting.figures.map_picture import map_chart
+from harness.reporting.page import write_report
+from harness.results.identifiers import case_of, family_of
+
+MINE = "auto[label=<b>Mine]"
+CASES = ["deconvolution", "signal", "laplace[seed=0..1]", "robust"]
+METHODS = ["gcg", "pdap", "nlgcg", "sfw", "adcg", "cpgd", "polyatomic", f"{MISBEHAVING}:Declines"]
+SECONDS = {  # on deconvolution, signal, both of laplace, and robust; None is unsolved
+    "<b>Mine": (0.01, 0.06, 0.01, None, 0.01),
+    "nlgcg": (0.04, 0.02, 0.02, 0.02, 0.011),
+    "sfw": (0.1, 0.2, 0.02, 0.08, 0.1),
+    "pdap": (0.5, 3.0, 0.5, 0.5, 0.5),
+}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    real = harness.run(
+        problems=CASES,
+        algorithms=METHODS,
+        add=MINE,
+        max_iterations=12,
+        out=tmp_path_factory.mktemp("m"),
+        report=False,
+    )
+    runs, order = real.runs.assign(probe_seconds=1.0), list(real.runs["problem"].unique())
+    for run in runs[runs["status"] != "unsupported"].itertuples():
+        seconds = SECONDS.get(run.algorithm, [None] * 5)[order.index(run.problem)]
+        made_up = ("solved", "claimed", seconds) if seconds else ("budget", "budget", 1.0)
+        runs.loc[run.Index, ["status", "ending", "seconds"]] = made_up
+    write_report(made := replace(real, runs=runs))
+    return made
+
+
+def mapped(results):
+    view = ExperimentView(results)
+    found = family_map.family_map(view, ranking.rankings(view)[-1])
+    return found, {row.algorithm: spots for row, spots in found.rows}
+
+
+def test_cells_give_the_time_over_the_best_and_mark_failures(results):
+    found, spots = mapped(results)
+    assert list(found.advice) == ["deconvolution", "signal", "laplace", "robust"]
+    assert [spot.text for spot in spots["sfw"]] == ["10", "10", "2.8", "10"]  # (2 4)^(1/2)
+    assert [spot.look.name for spot in spots["pdap"]] == ["t4", "t5", "t4", "t4"]
+    assert [spot.detail for spot in spots["<b>Mine"]] == ["", "", "1 of 2", ""]
+    assert {spot.look for spot in spots["gcg"]} == {family_map.UNSOLVED}
+    assert {spot.look for spot in spots[METHODS[-1]]} == {family_map.UNSUPPORTED}
+    with drawing():
+        written = [text.get_text() for text in map_chart(found).axes.texts]
+    assert written == [spot.text for row in spots.values() for spot in row]
+
+
+def test_a_refuted_claim_shows_though_the_method_solved_the_rest(results):
+    runs = results.runs.copy()
+    runs.loc[runs.query("algorithm == 'sfw'").index[2], "status"] = "refuted"
+    assert mapped(replace(results, runs=runs))[1]["sfw"][2].look == family_map.WRONG
+    assert headline.cautions(ExperimentView(replace(results, runs=runs))).startswith("1 run had")
+
+
+def test_advice_prefers_what_solves_and_names_ties(results):
+    assert mapped(results)[0].advice == {
+        "deconvolution": "Use <b>Mine (10 ms). Next is nlgcg, in 4.0 times the time.",
+        "signal": "Use nlgcg (20 ms). Next is <b>Mine, in 3.0 times the time.",
+        "laplace": "Use nlgcg (20 ms). Next is sfw, in 2.0 times the time.",
+        "robust": "Use <b>Mine (10 ms) or nlgcg (11 ms); they tie. "
+        "Next is sfw, in 10 times the time.",
+    }
+
+
+def test_an_added_method_learns_where_it_wins_and_loses(results):
+    def judged(runs):
+        view = ExperimentView(replace(results, runs=runs))
+        return newcomer(view, ranking.rankings(view)[-1:], "<b>Mine")
+
+    runs = results.runs
+    assert judged(runs).outcomes == {
+        "wins on": "deconvolution (0.25 times the time of nlgcg)",
+        "ties on": "robust (0.91 times the time of nlgcg)",
+        "loses on": "signal (3.0 times the time of nlgcg), laplace (1 of 2 solved; nlgcg 2)",
+    }
+    assert not judged(runs).caveat
+    slower = runs.assign(probe_seconds=1 + (runs["algorithm"] == "<b>Mine"))
+    assert "2.0 times as long during its runs" in judged(slower).caveat
+
+
+def test_the_map_and_the_switches_work_without_scripts(browser, results):
+    page, events = opened(browser, results, java_script_enabled=False)
+    assert page.locator(".headline").inner_text().startswith("<b>Mine is ")
+    assert page.locator(".panel:visible h2").inner_text().endswith("the tolerance")
+    page.locator("#map label", has_text="1e-3").click()
+    assert page.locator(".panel:visible h2").inner_text().endswith("1e-3")
+    target = page.locator(".panel:visible tbody tr").first.locator("a").nth(2).get_attribute("href")
+    assert page.locator(f"{target} h3").inner_text() == "laplace"
+
+    def colour(method):
+        tag = f"algorithm-{METHODS.index(method)}"
+        line = page.locator(f"{target} figure").first.locator(f".{tag}:not(.band) > path").first
+        return line.is_visible() and line.evaluate("line => getComputedStyle(line).stroke")
+
+    grey, boxes = "rgb(196, 201, 207)", page.locator(".switches")
+    assert colour("cpgd") == colour("adcg") == grey != colour("gcg")
+    boxes.get_by_label("cpgd").check()
+    boxes.get_by_label("the others").uncheck()
+    assert (colour("cpgd"), colour("adcg")) == ("rgb(86, 180, 233)", False)
+    assert events == []
+
+
+@pytest.mark.parametrize("width", [360, 1400])
+def test_the_map_is_on_the_first_screen_and_a_cell_picks_its_method(browser, results, width):
+    page, events = opened(browser, results, width)
+    box = page.locator(".panel:visible .map").bounding_box()
+    assert (box["x"] + box["width"] <= width, box["y"] + box["height"] <= 900) == (True, True)
+    page.locator(".panel:visible tr", has_text="adcg").locator("a").first.click()
+    assert page.locator(".switches").get_by_label("adcg").is_checked()
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert events == []
+
+
+def test_families_and_cases():
+    labels = ["heat[alpha=1,seed=2]", "stored[path=a]", "mine.py:f[seed=1]", "not [a name"]
+    assert list(map(case_of, labels)) == ["heat[alpha=1]", labels[1], "mine.py:f", labels[3]]
+    assert list(map(family_of, labels)) == ["heat", labels[1], "mine.py:f", labels[3]]
