@@ -123,18 +123,24 @@ def ample(fit: Fit, closest: float) -> Fit:
 
 def thinned(fit: Fit, closest: float) -> Fit:
     """Of an `ample` fit: without the terms that do not gain their price."""
+    return _with_fewer_pieces(fit, closest) if fit.data.grid else _with_fewer_terms(fit)
+
+
+def _with_fewer_pieces(fit: Fit, closest: float) -> Fit:
+    best = None
+    for place, pieces in enumerate(_image_pieces(fit, closest)):
+        other = with_spline(fit, _on_a_grid(fit, pieces))
+        if best is None or advantage(other, best[1]) > 0:
+            best = place, other
+        elif place > best[0] + 1:
+            break
+    assert best
+    return refitted(best[1])
+
+
+def _with_fewer_terms(fit: Fit) -> Fit:
     spline = fit.setting.spline
     assert spline
-    if fit.data.grid:
-        best, sizes = None, _image_pieces(fit, closest)
-        for place, pieces in enumerate(sizes):
-            other = with_spline(fit, _on_a_grid(fit, pieces))
-            if best is None or advantage(other, best[1]) > 0:
-                best = place, other
-            elif place > best[0] + 1:
-                break
-        assert best
-        return refitted(best[1])
     # In units of the errors, dropping a term is a projection; these keep twice the digits of
     # the updates of a covariance.
     variances, axes = np.linalg.eigh(background_covariance(fit) * fit.variance * bulk_excess(fit))
