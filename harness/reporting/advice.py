@@ -1,8 +1,12 @@
 """Which method to use on a family, and where an added method wins and loses."""
 
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from harness.presentation import numbers
 from harness.reporting.experiment_view import ExperimentView
@@ -10,9 +14,9 @@ from harness.reporting.ranking import Ranking
 from harness.results.standings import Standing, standings
 from harness.results.timings import Ratio, Timings
 
-MOST_NAMED = 3
+MOST_NAMED, MOST_LISTED = 3, 20  # methods, and families
 OTHER_PACE = 1.25  # times that of the other runs; the machine itself has then changed
-_OUTCOMES = ("wins on", "ties on", "loses on", "fails on", "does not apply to")
+_OUTCOMES = ("wins on", "ties on", "loses on", "fails on", "is refuted on", "does not apply to")
 
 
 def _most_reliable(rows: list[Standing]) -> list[Standing]:
@@ -62,36 +66,55 @@ class Newcomer:
     caveat: str
 
 
-def _duel(timings: Timings, label: str) -> tuple[str, str]:
-    """The outcome on one family against the best of the others, and by how much."""
+class _Duel(NamedTuple):
+    """On one family, against the best of the others."""
+
+    outcome: str
+    rival: str = ""
+    margin: str = ""
+
+
+def _duel(timings: Timings, label: str, statuses: set[str]) -> _Duel:
+    if "refuted" in statuses or statuses == {"unsupported"}:
+        return _Duel("is refuted on" if "refuted" in statuses else "does not apply to")
     rows = {row.algorithm: row for row in standings(timings)}
     if not (own := rows.pop(label)).reached:
-        return "fails on", ""
+        return _Duel("fails on")
     if not any(row.reached for row in rows.values()):
-        return "wins on", "no other solved any"
+        return _Duel("wins on", margin="no other solved any")
     rival = _most_reliable(list(rows.values()))[0]
     if own.reached != rival.reached:
-        detail = f"{own.reached} of {own.problems} solved; {rival.algorithm} {rival.reached}"
-        return "wins on" if own.reached > rival.reached else "loses on", detail
-    if not (ratio := _ratio(timings, own, rival)).shared:
-        is_behind, is_ahead = (math.isnan(row.mean_seconds) for row in (own, rival))
-        detail = f"against {rival.algorithm}"
-    else:
+        is_behind, is_ahead = own.reached < rival.reached, own.reached > rival.reached
+        margin = f"{own.reached} solved to its {rival.reached}"
+    elif (ratio := _ratio(timings, own, rival)).shared:
         is_behind, is_ahead = ratio.low > 1, ratio.high < 1
-        detail = f"{numbers.factor(ratio.value)} times the time of {rival.algorithm}"
-    return "ties on" if is_behind == is_ahead else "wins on" if is_ahead else "loses on", detail
+        margin = f"{numbers.factor(ratio.value)}\N{MULTIPLICATION SIGN}"
+    else:
+        is_behind, is_ahead = (math.isnan(row.mean_seconds) for row in (own, rival))
+        margin = "at a limit"
+    outcome = "ties on" if is_behind == is_ahead else "wins on" if is_ahead else "loses on"
+    return _Duel(outcome, rival.algorithm, margin)
+
+
+def _by_rival(duels: dict[str, _Duel]) -> str:
+    families = defaultdict(list)
+    for family, duel in itertools.islice(duels.items(), MOST_LISTED):
+        families[duel.rival].append(f"{family} ({duel.margin})" if duel.margin else family)
+    parts = [", ".join(own) + (rival and f" against {rival}") for rival, own in families.items()]
+    return "; ".join(parts + [f"and {len(duels) - MOST_LISTED} more"] * (len(duels) > MOST_LISTED))
 
 
 def _place(ranking: Ranking, label: str) -> str:
     (own,) = (row for row in ranking.standings if row.algorithm == label)
     is_shared = sum(row.place == own.place for row in ranking.standings) > 1
-    return f"{'joint ' * is_shared}{numbers.ordinal(own.place)}" if own.reached else "unplaced"
+    return f"{'joint ' * is_shared}{numbers.ordinal(own.place)}" if own.reached else "no place"
 
 
 def _caveat(view: ExperimentView, label: str) -> str:
-    probes, is_own = view.runs["probe_seconds"], view.runs["algorithm"] == label
-    pace = probes[is_own].dropna().median() / probes[~is_own].dropna().median()
-    if not abs(math.log(pace)) > math.log(OTHER_PACE):
+    runs = view.runs[view.runs["solved"]]
+    logs, is_own = np.log(runs["probe_seconds"]), runs["algorithm"] == label
+    pace = math.exp(logs[is_own].mean() - logs[~is_own].mean())
+    if not max(pace, 1 / pace) > OTHER_PACE:
         return ""
     return (
         f"A fixed piece of work took {pace:.1f} times as long during its runs as during the "
@@ -102,23 +125,19 @@ def _caveat(view: ExperimentView, label: str) -> str:
 def newcomer(view: ExperimentView, ranked: list[Ranking], label: str) -> Newcomer:
     final, runs = ranked[-1], view.runs[view.runs["algorithm"] == label]
     (own,) = (row for row in final.standings if row.algorithm == label)
-    headline = (
-        f"{label} is {_place(final, label)} of {numbers.plural(len(final.standings), 'method')}: "
-        f"it solved {own.reached:,} of {numbers.plural(own.problems, 'problem')}"
-    )
+    place = f" is {_place(final, label)} of {len(final.standings):,}: it" if own.reached else ""
+    headline = f"{label}{place} solved {own.reached:,} of {numbers.plural(own.problems, 'problem')}"
     if own is not final.standings[0] and own.shared:
         ratio = numbers.factor_between(
             own.times_the_first, own.times_the_first_low, own.times_the_first_high
         )
         headline += f", in {ratio} times the time of {final.standings[0].algorithm}"
-    found = defaultdict(list)
+    found: dict[str, dict[str, _Duel]] = {outcome: {} for outcome in _OUTCOMES}
     for family in dict.fromkeys(final.timings.families):
-        if (runs.loc[runs["family"] == family, "status"] == "unsupported").all():
-            outcome, detail = "does not apply to", ""
-        else:
-            outcome, detail = _duel(final.timings.of_family(family), label)
-        found[outcome].append(f"{family} ({detail})" if detail else family)
-    outcomes = {outcome: ", ".join(found[outcome]) for outcome in _OUTCOMES if found[outcome]}
+        statuses = set(runs.loc[runs["family"] == family, "status"])
+        duel = _duel(final.timings.of_family(family), label, statuses)
+        found[duel.outcome][family] = duel
+    outcomes = {outcome: _by_rival(duels) for outcome, duels in found.items() if duels}
     if lower := [f"{_place(ranking, label)} to {ranking.accuracy}" for ranking in ranked[:-1]]:
         outcomes["at lower accuracies"] = ", ".join(lower)
     return Newcomer(f"{headline}.", outcomes, _caveat(view, label))

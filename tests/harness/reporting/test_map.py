@@ -87,10 +87,14 @@ def test_an_added_method_learns_where_it_wins_and_loses(results):
 
     runs = results.runs
     assert judged(runs).outcomes == {
-        "wins on": "deconvolution (0.25 times the time of nlgcg)",
-        "ties on": "robust (0.91 times the time of nlgcg)",
-        "loses on": "signal (3.0 times the time of nlgcg), laplace (1 of 2 solved; nlgcg 2)",
+        "wins on": "deconvolution (0.25\N{MULTIPLICATION SIGN}) against nlgcg",
+        "ties on": "robust (0.91\N{MULTIPLICATION SIGN}) against nlgcg",
+        "loses on": "signal (3.0\N{MULTIPLICATION SIGN}), laplace (1 solved to its 2) "
+        "against nlgcg",
     }
+    is_last = runs.index == runs.index[-1]
+    refuted = runs.assign(status=runs["status"].mask(is_last, "refuted"))
+    assert judged(refuted).outcomes["is refuted on"] == "robust"
     assert not judged(runs).caveat
     slower = runs.assign(probe_seconds=1 + (runs["algorithm"] == "<b>Mine"))
     assert "2.0 times as long during its runs" in judged(slower).caveat
