@@ -136,14 +136,20 @@ class Screened(ABC):
         The probes lie in the flattest direction, or `across`, in the steepest.
         """
         problem, scale = self._problem, self._scale
-        hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
-        bends, bases = eigen_each(hessians * (scale[:, None] * scale))
+        bends, bases = eigen_each(self._curvatures(u))
         axis, most = (0, PLATEAU) if across else (-1, FLAT)
         flat = (bends[:, axis] > -most * problem.alpha) & among
         if not np.count_nonzero(flat):
             return u.points[:0]
         probes = u.points[flat, None] + offsets[:, None] * (bases[flat, None, :, axis] * scale)
         return problem.domain.project(probes.reshape(-1, len(scale)))
+
+    def _curvatures(self, u: Iterate) -> Array:
+        """The Hessians of |p| at the atoms, in length scales."""
+        scale = self._scale
+        hessians = split_jets(u.jets, len(scale))[2] * np.sign(u.weights)[:, None, None]
+        scaled: Array = hessians * (scale[:, None] * scale)
+        return scaled
 
 
 class OnGrid(Screened):
@@ -225,6 +231,13 @@ class OnCloud(Screened):
 
     def _warm_starts(self, starts: Array) -> Array:
         return np.concatenate([starts, distinct(self._problem, self._last, SAME_SUMMIT).points])
+
+    def _curvatures(self, u: Iterate) -> Array:
+        """Within each atom's face of the box: most lie on one, and so does a twin beside them."""
+        problem, curvatures = self._problem, super()._curvatures(u) / self._problem.alpha
+        gradients = split_jets(u.jets, len(self._scale))[1] * np.sign(u.weights)[:, None]
+        hold_bounds(problem.domain, u.points, gradients, curvatures)
+        return curvatures * problem.alpha
 
 
 def screened(problem: Problem, tol: float) -> Screened:
