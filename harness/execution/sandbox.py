@@ -53,10 +53,11 @@ class _Supervisor:
 
     def close(self) -> None:
         self._process.terminate()
+        # Python drops a signal's exception that falls into a finaliser; the pipe's end is not lost.
+        with contextlib.suppress(OSError):
+            self._requests.close()
         self._process.wait()
-        for pipe in (self._requests, self._replies):
-            with contextlib.suppress(OSError):
-                pipe.close()
+        self._replies.close()
 
 
 class Sandbox:

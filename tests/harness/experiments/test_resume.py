@@ -2,6 +2,8 @@ import errno
 import json
 import random
 import signal
+import subprocess
+import threading
 import time
 from importlib import metadata
 from pathlib import Path
@@ -54,6 +56,20 @@ def test_no_process_outlives_the_command(tmp_path, how, jobs):
         process.communicate(timeout=30)
     wait_until(lambda: all(map(is_gone, descendants)), seconds=10)
     assert not list(tmp_path.glob("records/*"))
+
+
+def test_the_command_ends_though_its_supervisor_misses_the_signal(command, monkeypatch):
+    def terminate(process):
+        watchdog = threading.Timer(20, process.kill)
+        watchdog.start()
+        asked.append((process, watchdog))
+
+    asked = []
+    monkeypatch.setattr(subprocess.Popen, "terminate", terminate)
+    assert command(*SMALL, "auto")[0] == 0
+    for _, watchdog in asked:
+        watchdog.cancel()
+    assert [process.returncode for process, _ in asked] == [0]
 
 
 def test_a_run_is_reused_only_while_its_code_and_budgets_stand(command, tmp_path, monkeypatch):
