@@ -35,7 +35,7 @@ def counts(problem):
 
 
 def test_algorithms_touches_no_private_member_and_asks_no_kernel_or_loss_for_its_type():
-    own = {"self", "cls", "twin", "earlier"}  # objects of the class at hand
+    own = {"self", "super()", "cls", "twin", "earlier"}  # objects of the class at hand
     kinds = {name for name in problems.__all__ if name.endswith(("Kernel", "Loss"))}
     for path in (ROOT / "algorithms").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text())))
