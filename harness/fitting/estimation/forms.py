@@ -36,6 +36,7 @@ SHAPES: dict[str, dict[str, type[Bump]]] = {
 }
 SCREENED = 5  # among many peaks, the strongest show which shape is worth a trial
 BLEND = 300.0  # the evidence for another shape that a few more Gaussians may still outweigh
+MISFIT = 30.0  # in chi-square, at one spot; noise does not explain more
 PAIR_WIDTH = 0.3  # the logarithm of how much wider two close spots can look than one
 LEAST_STRETCH, MANY_SPOTS = 0.01, 200
 MOST_PAVING = 150  # components
@@ -110,8 +111,15 @@ def _look_oval(fit: Fit, oval: Bump, tops: Array) -> bool:
         return True
     strong = tops[np.abs(tops[:, 0]) >= np.quantile(np.abs(tops[:, 0]), 0.3)]
     room = KDTree(tops[:, 1:3]).query(strong[:, 1:3], 2)[0][:, 1]
-    part = _part(fit, tops, strong[np.argsort(-room)[: 2 * SCREENED]])
-    return _is_stretched(recast(part, oval, part.components))
+    singles, blends = list[bool](), list[bool]()
+    for top in strong[np.argsort(-room)[: 2 * SCREENED], None]:  # together they share one angle
+        part = _part(fit, tops, top)
+        rounds = part.with_components(fit.components[fit.shape.near(fit.components, top)])
+        ovals = recast(part, oval, part.components)
+        # A blend is stretched too, but its round spots fit it far better than one oval does.
+        is_blend = ovals.deviance - rounds.deviance > MISFIT * fit.variance
+        (blends if is_blend else singles).append(_is_stretched(ovals))
+    return bool(np.mean(singles or blends) > 0.5)
 
 
 def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bump]:

@@ -13,7 +13,7 @@ from test_estimation import X, assert_found, bell, frame, noise
 
 import harness
 import problems
-from harness.fitting.estimation import splines
+from harness.fitting.estimation import forms, splines
 from harness.fitting.estimation.forms import SHAPES
 from harness.fitting.estimation.shapes import Stretched
 from harness.fitting.estimation.splines import Spline
@@ -88,6 +88,30 @@ def test_ovals_have_the_axes_of_their_covariance(angle):
     table = harness.fit("spots", image + noise((40, 44)))
     truth = {"long_width": [2.6] * 2, "short_width": [1.3] * 2, "angle": [angle] * 2}
     assert_found(table, row=places[:, 0], column=places[:, 1], area=[3000] * 2, **truth)
+
+
+def test_crowded_ovals_that_are_long_on_either_axis_are_not_paved_with_round_spots():
+    random, (rows, columns) = np.random.default_rng(0), np.indices((96, 96))
+    image = np.zeros((96, 96))
+    for row, column in random.uniform(0, 96, (100, 2)):
+        factor = np.exp(random.choice([-1, 1]) * random.uniform(0, 0.4))
+        down, across = bell(rows, row, 1.5 * factor), bell(columns, column, 1.5 / factor)
+        image += random.uniform(0.8, 1.2) * down * across
+    table = harness.fit("spots", image + random.normal(size=image.shape) / 50)
+    assert table.settings["shape"] == "oval (chosen by the data)"
+    assert 90 <= len(table["row"]) <= 110
+
+
+def test_blends_of_round_spots_start_no_trial_of_ovals_on_the_whole_frame(monkeypatch):
+    def recast(fit, shape, components, recast=forms.recast):
+        counts.append(len(components))
+        return recast(fit, shape, components)
+
+    counts = []
+    monkeypatch.setattr(forms, "recast", recast)
+    image = problems.get("smlm[size=128,emitters=250,seed=11]").data.reshape(128, 128)
+    assert harness.fit("spots", image).settings["shape"] == "gaussian (chosen by the data)"
+    assert max(counts) < 100
 
 
 @given(st.lists(st.integers(1, 398), max_size=30, unique=True), st.booleans())
