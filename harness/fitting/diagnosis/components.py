@@ -20,7 +20,7 @@ LEAST_SNR = 3.0
 ALIAS_MARGIN = 8.0  # in twice the log-likelihood
 WHOLE = 2.5  # widths on each side
 FLANK = 1.5  # a separation
-FLAT_TOP = 60.0  # in errors; a stronger pair is told from one line with a flat top
+FLAT_TOP = 60.0  # in errors; a stronger lone pair is told from one line with a flat top
 FAINT, BEND = 0.2, 0.1  # shares of an amplitude
 SLOW = 40.0  # cycles over the span, times the amplitude over its error
 CROWDED = 0.9  # the share of the data that the components cover
@@ -95,11 +95,13 @@ def _like_a_flat_top(rows: Rows) -> Mask:
     """The pairs of peaks that are about as high as each other, with hardly a dip between."""
     shape, components = rows.fit.shape, rows.fit.components
     heights, errors = rows.table["amplitude"], rows.table["amplitude_error"]
-    chosen = shape.has_neighbours(components, 1.2) & (rows.table["snr"] < FLAT_TOP)
+    chosen = shape.has_neighbours(components, 1.2)
     for row in np.flatnonzero(chosen):
         near = shape.near(components, components[[row]], 1.2)
         slack = 0.05 * abs(heights[row]) + 2 * (errors[near] + errors[row])
         chosen[row] = np.sum(np.abs(heights[near] - heights[row]) < slack) > 1
+    if chosen.sum() <= 2:  # several such pairs are more likely the instrument's profile
+        chosen &= rows.table["snr"] < FLAT_TOP
     return chosen
 
 

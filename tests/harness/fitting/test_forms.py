@@ -184,6 +184,11 @@ def test_a_sharp_line_on_a_hump_does_not_pass_for_growing_noise(seed):
     assert_found(harness.fit("peaks", y), position=[199.4, 207])
 
 
+@pytest.mark.parametrize("seed", [1025, 1029])
+def test_strong_lines_with_flat_tops_do_not_pass_for_pairs(seed):
+    assert calibration.hard_trial("other_profiles", seed).wrong == 0
+
+
 def test_a_lifetime_and_an_offset_have_the_errors_of_least_squares():
     def decay(x, amplitude, lifetime, offset):
         return offset + amplitude * np.exp(-x / lifetime)
