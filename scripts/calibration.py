@@ -19,7 +19,7 @@ from problems.instances.synthetic import scatter
 from scripts.hard_sets import KINDS
 
 SETS = 400
-UNSEEN = 2000  # the rules were chosen on hard sets of lower seeds
+UNSEEN = 3000  # the rules were chosen on hard sets of lower seeds
 FAR_OFF = 4  # errors
 
 

@@ -128,7 +128,8 @@ def _worth_a_trial(fit: Fit, shapes: Sequence[Bump], tops: Array) -> Sequence[Bu
     if fit.data.grid:
         if isinstance(fit.shape, Oval):
             return [] if _is_stretched(fit) else others
-        return [oval for oval in others if _look_oval(fit, oval, tops)]
+        is_paving = len(tops) <= min(FEW_COMPONENTS, len(fit) / 2)  # a trial of the tops is quick
+        return [oval for oval in others if is_paving or _look_oval(fit, oval, tops)]
     assert isinstance(fit.shape, Bump)
     part = _part(fit, tops, tops[np.argsort(-np.abs(tops[:, 0]))[:SCREENED]])
     usual, *rivals = (recast(part, shape, part.components) for shape in (fit.shape, *others))

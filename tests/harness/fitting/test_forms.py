@@ -102,6 +102,12 @@ def test_crowded_ovals_that_are_long_on_either_axis_are_not_paved_with_round_spo
     assert 90 <= len(table["row"]) <= 110
 
 
+@pytest.mark.parametrize("seed", [2002, 2009])
+def test_a_few_ovals_are_found_under_many_round_spots(seed):
+    tally = calibration.hard_trial("ovals", seed)
+    assert (tally.trusted, tally.wrong) == (tally.true, 0)
+
+
 def test_blends_of_round_spots_start_no_trial_of_ovals_on_the_whole_frame(monkeypatch):
     def recast(fit, shape, components, recast=forms.recast):
         counts.append(len(components))
