@@ -1,4 +1,4 @@
-"""Remakes reports/published: make published. It takes about two hours, and resumes."""
+"""Remakes reports/published: make published. It takes about an hour and a half, and resumes."""
 
 import shutil
 from pathlib import Path
