@@ -29,10 +29,6 @@ def factor(value: float) -> str:
     )
 
 
-def factor_between(value: float, low: float, high: float) -> str:
-    return f"{factor(value)} ({factor_range(low, high)})"
-
-
 def factor_range(low: float, high: float) -> str:
     """With a digit more near 1, where it decides whether an order is sure."""
     return " to ".join(f"{end:.2f}" if 0.9 < end < 1.1 else factor(end) for end in (low, high))

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.presentation import numbers
 from harness.reporting.experiment_view import ExperimentView
-from harness.reporting.ranking import Ranking
+from harness.reporting.ranking import Ranking, time_over_the_first
 from harness.results.standings import Standing, standings
 from harness.results.timings import Ratio, Timings
 
@@ -105,7 +105,7 @@ def _by_rival(duels: dict[str, _Duel]) -> str:
 
 
 def _place(ranking: Ranking, label: str) -> str:
-    (own,) = (row for row in ranking.standings if row.algorithm == label)
+    own = ranking.of(label)
     is_shared = sum(row.place == own.place for row in ranking.standings) > 1
     return f"{'joint ' * is_shared}{numbers.ordinal(own.place)}" if own.reached else "no place"
 
@@ -124,13 +124,11 @@ def _caveat(view: ExperimentView, label: str) -> str:
 
 def newcomer(view: ExperimentView, ranked: list[Ranking], label: str) -> Newcomer:
     final, runs = ranked[-1], view.runs[view.runs["algorithm"] == label]
-    (own,) = (row for row in final.standings if row.algorithm == label)
+    own = final.of(label)
     place = f" is {_place(final, label)} of {len(final.standings):,}: it" if own.reached else ""
     headline = f"{label}{place} solved {own.reached:,} of {numbers.plural(own.problems, 'problem')}"
     if own is not final.standings[0] and own.shared:
-        ratio = numbers.factor_between(
-            own.times_the_first, own.times_the_first_low, own.times_the_first_high
-        )
+        ratio = time_over_the_first(own)
         headline += f", in {ratio} times the time of {final.standings[0].algorithm}"
     found: dict[str, dict[str, _Duel]] = {outcome: {} for outcome in _OUTCOMES}
     for family in dict.fromkeys(final.timings.families):

@@ -4,7 +4,7 @@ from harness.presentation import numbers
 from harness.reporting.advice import MOST_NAMED
 from harness.reporting.experiment_view import ExperimentView
 from harness.reporting.line_styles import base_name
-from harness.reporting.ranking import Ranking
+from harness.reporting.ranking import Ranking, time_over_the_first
 from harness.reporting.timing_marks import busy_machine, timing_marks
 from harness.results.timings import ASSUMED_NOISE
 from problems.instances import CATALOGUE
@@ -39,9 +39,7 @@ def winner(view: ExperimentView, ranking: Ranking) -> str:
     if not second.times_the_first_low > 1:
         behind = f"{second.algorithm} {second.reached:,}"
         return f"{first.algorithm} wins by its mean place: {solved}, and {behind}."
-    lead = numbers.factor_between(
-        second.times_the_first, second.times_the_first_low, second.times_the_first_high
-    )
+    lead = time_over_the_first(second)
     both = "" if second.shared == first.problems else f" on the {second.shared:,} that both solved"
     return (
         f"{first.algorithm} wins: {solved}, and is {lead} times as fast as "

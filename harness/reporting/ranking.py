@@ -15,7 +15,8 @@ from harness.results.timings import MIN_PROBLEMS, Timings
 from problems.arrays import Array
 
 RANKED_LEVELS = LEVELS[:3]
-MAX_FAILURE_ROWS, SUMMARY_PROBLEMS = 300, 8  # the least that get an interval there
+MAX_FAILURE_ROWS = 300
+SUMMARY_PROBLEMS = 8  # the fewest that get an interval in summary.csv
 _SEVERITY = ("refuted", "error", "timeout", "stalled", "budget", "unsupported", "solved")
 
 
@@ -30,6 +31,14 @@ class Ranking:
     @property
     def accuracy(self) -> str:
         return "the tolerance" if self.level is None else f"1e{round(math.log10(self.level))}"
+
+    def of(self, algorithm: str) -> Standing:
+        return next(row for row in self.standings if row.algorithm == algorithm)
+
+
+def time_over_the_first(row: Standing) -> str:
+    interval = numbers.factor_range(row.times_the_first_low, row.times_the_first_high)
+    return f"{numbers.factor(row.times_the_first)} ({interval})"
 
 
 def ended_by_itself(runs: pd.DataFrame) -> pd.Series:

@@ -112,7 +112,8 @@ def _look_oval(fit: Fit, oval: Bump, tops: Array) -> bool:
     strong = tops[np.abs(tops[:, 0]) >= np.quantile(np.abs(tops[:, 0]), 0.3)]
     room = KDTree(tops[:, 1:3]).query(strong[:, 1:3], 2)[0][:, 1]
     singles, blends = list[bool](), list[bool]()
-    for top in strong[np.argsort(-room)[: 2 * SCREENED], None]:  # together they share one angle
+    # One by one: in a joint fit they share an angle, which a single blend can turn.
+    for top in strong[np.argsort(-room)[: 2 * SCREENED], None]:
         part = _part(fit, tops, top)
         rounds = part.with_components(fit.components[fit.shape.near(fit.components, top)])
         ovals = recast(part, oval, part.components)
