@@ -35,7 +35,8 @@ def results(tmp_path_factory):
         out=tmp_path_factory.mktemp("m"),
         report=False,
     )
-    runs, order = real.runs.assign(probe_seconds=1.0), list(real.runs["problem"].unique())
+    runs = real.runs.assign(probe_seconds=1.0, waited=False)  # however busy the machine was
+    order = list(runs["problem"].unique())
     for run in runs[runs["status"] != "unsupported"].itertuples():
         seconds = SECONDS.get(run.algorithm, [None] * 5)[order.index(run.problem)]
         made_up = ("solved", "claimed", seconds) if seconds else ("budget", "budget", 1.0)
