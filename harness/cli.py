@@ -5,13 +5,13 @@ import dataclasses
 import io
 import os
 import re
-import signal
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from harness.execution.availability import require_unix
+from harness.presentation.interrupts import interruptible
 from harness.presentation.terminal import printable
 from problems import InputError
 from problems.checks import require_positive, unknown
@@ -306,10 +306,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a user's characters
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = _dispatch(arguments)
-        sys.stdout.flush()
+        with interruptible():
+            status = _dispatch(arguments)
+            sys.stdout.flush()
         return status
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -321,5 +321,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         resumes = "; any runs that had ended are kept, and the same command resumes"
         print(f"\ninterrupted{resumes if 'run' in arguments[:1] else ''}", file=sys.stderr)
         return INTERRUPTED
-    finally:
-        signal.signal(signal.SIGTERM, previous)

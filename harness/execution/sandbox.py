@@ -52,8 +52,7 @@ class _Supervisor:
         return outcome
 
     def close(self) -> None:
-        self._process.terminate()
-        # Python drops a signal's exception that falls into a finaliser; the pipe's end is not lost.
+        self._process.terminate()  # it may still be importing, or a fork may hold the pipe open
         with contextlib.suppress(OSError):
             self._requests.close()
         self._process.wait()

@@ -20,7 +20,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Literal, NoReturn
+from typing import IO, Literal
 
 import psutil
 
@@ -186,9 +186,18 @@ def _reap(options: int) -> None:
             pass
 
 
-def _stop(*_: object) -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the clean-up short
-    raise SystemExit
+def _cut_off_when_terminated(*channels: int) -> None:
+    """SIGTERM then acts as the harness's death does.
+
+    The handler must not raise: in a finaliser or a fork's hook, Python prints that and goes on.
+    """
+    nowhere = os.open(os.devnull, os.O_RDWR)
+
+    def cut_off(*_: object) -> None:
+        for channel in channels:
+            os.dup2(nowhere, channel, inheritable=False)
+
+    signal.signal(signal.SIGTERM, cut_off)
 
 
 def serve(start: str) -> None:
@@ -197,12 +206,12 @@ def serve(start: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    signal.signal(signal.SIGTERM, _stop)
     adopt_orphans()
     sys.dont_write_bytecode = True  # a cache would hide an edit made within the same second
     if start == "fork":
         preload()
     gc.freeze()  # a collection in a child would copy every inherited page
+    _cut_off_when_terminated(requests.fileno(), replies.fileno())
     with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError, SystemExit):
         while True:
             outcome = _supervise(pickle.load(requests), start, requests.fileno(), replies.fileno())

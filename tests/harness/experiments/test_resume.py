@@ -1,8 +1,10 @@
 import errno
 import json
+import pickle
 import random
 import signal
 import subprocess
+import sys
 import threading
 import time
 from importlib import metadata
@@ -11,10 +13,12 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from shared import MISBEHAVING, is_gone, start, wait_until, without_times
+from shared import ENVIRONMENT, MISBEHAVING, is_gone, start, wait_until, without_times
 
 import harness
+from harness import cli
 from harness.execution import sources
+from harness.execution.jobs import Job
 from harness.files.output_folder import RESULTS, claimed
 
 GRID = ("run", "--problems", "robust[seed=0..19]", "--algorithms", "auto", "nlgcg", "--no-report")
@@ -70,6 +74,33 @@ def test_the_command_ends_though_its_supervisor_misses_the_signal(command, monke
     for _, watchdog in asked:
         watchdog.cancel()
     assert [process.returncode for process, _ in asked] == [0]
+
+
+def test_a_supervisor_that_is_terminated_in_a_forks_hook_ends_quietly():
+    script = (
+        "import os, signal; from harness.execution.supervisor import serve; "
+        "os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGTERM)); "
+        "serve('fork')"
+    )
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], env=ENVIRONMENT, **pipes) as process:
+        process.stdin.write(pickle.dumps(Job(print, None, seconds=60)))
+        process.stdin.flush()
+        assert process.wait(timeout=30) == 0  # though its input is still open
+        assert process.stderr.read() == b""
+
+
+def test_an_interrupt_that_falls_into_a_finaliser_still_ends_the_command(command, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    def work(_):
+        Interrupted()
+        wait_until(lambda: False, seconds=10)
+
+    monkeypatch.setattr(cli, "_dispatch", work)
+    assert command("list") == (130, "", "\ninterrupted\n")
 
 
 def test_a_run_is_reused_only_while_its_code_and_budgets_stand(command, tmp_path, monkeypatch):
