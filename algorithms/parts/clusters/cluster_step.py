@@ -34,7 +34,7 @@ def add_bends(
     hessian[at + 1, at] += b
 
 
-@compiled()
+@compiled(owns=True)
 def propose(
     hessian: Array, descent: Array, movable: Mask, atoms: Array, setting: Setting, trial: Array
 ) -> float:
@@ -44,12 +44,12 @@ def propose(
     the model is not convex.
     """
     (sigma, _, box, size), count = setting, len(descent)
-    free, step, lower = movable.copy(), np.zeros(count), np.empty((count, count))
+    free, step, upper = movable.copy(), np.zeros(count), np.empty((count + 1, count))
     for i in range(len(atoms)):
         for k in range(4):
             trial[i, k] = atoms[i, k]
     for _ in range(MAX_PINS):
-        if not solve_free(hessian, descent, free, count, step, lower):
+        if not solve_free(hessian, descent, free, step, upper):
             return np.nan
         pins = 0
         for i in range(len(atoms)):

@@ -12,8 +12,9 @@ import numpy as np
 
 from algorithms.parts.clusters.cluster_step import Setting, add_bends, propose
 from algorithms.parts.sliding.damped_newton import DAMPING_FACTOR, MIN_DAMPING
-from problems.arrays import EPSILON, TINY, Array, Indices
+from problems.arrays import EPSILON, TINY, Array, Indices, Mask
 from problems.kernels.patches.compiling import compiled
+from problems.kernels.patches.lanes import LANES, load, store, total, zeros
 from problems.kernels.patches.loops import (
     add_patch,
     has_weights,
@@ -55,11 +56,33 @@ def _is_held(x: float, slope: float, low: float, high: float) -> bool:
 
 
 @compiled()
+def _take(frame: Frame, top: int, left: int, change: Array, gain: float, rounding: float) -> float:
+    """Add the loss's share to the `gain` of a change of K u, and make it unless J rises.
+
+    `rounding` is the error of the gain for each unit of the residual's norm.
+    """
+    (residual, precision), (rows, columns) = frame, change.shape
+    gains = squares = zeros()
+    for r in range(rows):
+        for c in range(0, columns, LANES):
+            pixels, count = (top + r, left + c), columns - c
+            line, plain = load(residual, pixels, count), load(change, (r, c), count)
+            weighted = plain * load(precision, pixels, count) if precision.size else plain
+            gains, squares = gains + plain * (line - 0.5 * weighted), squares + line * line
+            store(change, (r, c), count, line - weighted)
+    gain += total(gains) + rounding * math.sqrt(total(squares))
+    for r in range(rows if gain >= 0 else 0):
+        for c in range(0, columns, LANES):
+            store(residual, (top + r, left + c), columns - c, load(change, (r, c), columns - c))
+    return gain
+
+
+@compiled(owns=True)
 def _attempt(
     table: Array, layout: Indices, frame: Frame, setting: Setting, cluster: Cluster, trial: Array
 ) -> float:
     """Take the trial unless J rises. Gives the decrease, with the benefit of rounding."""
-    (residual, precision), (sigma, alpha, _, _), (atoms, stamps, corners) = frame, setting, cluster
+    (residual, _), (sigma, alpha, _, _), (atoms, stamps, corners) = frame, setting, cluster
     (height, width), margin, side = residual.shape, int(sigma) + 2, stamps.shape[3]
     top, left, bottom, right = height, width, 0, 0
     for i in range(len(atoms)):
@@ -75,31 +98,33 @@ def _attempt(
             row, column = place(table, layout, trial[i, 1], trial[i, 2], (height, width), 1, moved)
             add_patch(table, change, row - top, column - left, trial[i, 0], moved)
         gain, mass = gain + alpha * (abs(atoms[i, 0]) - abs(trial[i, 0])), mass + abs(atoms[i, 0])
-    noise = 0.0
-    for r in range(bottom - top):
-        line, changes = residual[top + r, left:right], change[r]
-        if precision.size:
-            weights = precision[top + r, left:right]
-            for c in range(right - left):
-                gain += changes[c] * (line[c] - 0.5 * weights[c] * changes[c])
-                noise, changes[c] = noise + line[c] ** 2, weights[c] * changes[c]
-        else:
-            for c in range(right - left):
-                gain, noise = gain + changes[c] * (line[c] - 0.5 * changes[c]), noise + line[c] ** 2
-    gain += 8 * EPSILON * mass * (alpha + 2 * sigma * math.sqrt(noise))
-    for r in range(bottom - top if gain >= 0 else 0):
-        line, changes = residual[top + r, left:right], change[r]
-        for c in range(right - left):
-            line[c] -= changes[c]
-    return float(gain)
+    rounding = 8 * EPSILON * mass
+    return _take(frame, top, left, change, gain + rounding * alpha, 2 * sigma * rounding)
 
 
 @compiled()
+def _fill_gram(
+    table: Array, frame: Frame, cluster: Cluster, weighted: Mask, block: Array, gram: Array
+) -> None:
+    (residual, precision), (atoms, stamps, corners) = frame, cluster
+    size, shape = len(gram) // len(atoms), (len(residual), residual.shape[1])
+    for i in range(len(atoms)):
+        weighted[i] = has_weights(precision, corners[i, 0], corners[i, 1], stamps.shape[3])
+        for j in range(i + 1):
+            both = weighted[i] and weighted[j]
+            pair_block(table, stamps, corners, i, j, shape, precision, both, block)
+            for a in range(size):
+                for b in range(size):
+                    row, column = size * i + a, size * j + b
+                    gram[row, column] = gram[column, row] = block[a, b]
+
+
+@compiled(owns=True)
 def _descend(
     table: Array, layout: Indices, frame: Frame, setting: Setting, level: float, atoms: Array
 ) -> int:
     """Newton steps of one cluster, in place. Gives their number."""
-    (residual, precision), (sigma, alpha, box, size) = frame, setting
+    (residual, _), (sigma, alpha, box, size) = frame, setting
     count, unknowns, shape = len(atoms), size * len(atoms), (len(residual), residual.shape[1])
     stamps, corners = new_stamps(table, layout, count), np.empty((count, 2), np.int64)
     jets, block, trial = np.empty((count, 7)), np.empty((3, 3)), np.empty((count, 4))
@@ -125,14 +150,7 @@ def _descend(
                 movable[size * i + k] = atoms[i, 0] != 0 and not is_held
             if table.ndim == 4:  # `look` has spared itself that
                 place(table, layout, atoms[i, 1], atoms[i, 2], shape, 3, stamps[i])
-            weighted[i] = has_weights(precision, corners[i, 0], corners[i, 1], layout[0])
-            for j in range(i + 1):
-                both = weighted[i] and weighted[j]
-                pair_block(table, stamps, corners, i, j, shape, precision, both, block)
-                for a in range(size):
-                    for b in range(size):
-                        row, column = size * i + a, size * j + b
-                        gram[row, column] = gram[column, row] = block[a, b]
+        _fill_gram(table, frame, (atoms, stamps, corners), weighted, block, gram)
         convex, ridge, gain = False, 16 * EPSILON, -1.0
         for attempt in range(MAX_ATTEMPTS):
             hessian = gram.copy()

@@ -19,7 +19,7 @@ def locate(x: float, size: int, side: int, cells: int) -> Located:
     return start, start - first, cell, 2 * (share - cell) - 1
 
 
-@compiled()
+@compiled(owns=True)
 def _powers(table: Array, s: float, t: float) -> Array:
     """The jets (7, terms) of the table's terms, by the point."""
     terms, rate = table.shape[2], 2.0 * len(table)
@@ -42,7 +42,7 @@ def _powers(table: Array, s: float, t: float) -> Array:
     return found
 
 
-@compiled()
+@compiled(owns=True)
 def fill(
     table: Array, layout: Indices, down: Located, across: Located, depth: int, stamp: Array
 ) -> None:
@@ -67,10 +67,8 @@ def fill(
                 stamp[r, k, target + c] = pixels[k, source + c]
 
 
-@compiled()
-def moments_of(
-    table: Array, layout: Indices, down: Located, across: Located, image: Array
-) -> Array:
+@compiled(owns=True)
+def _moments(table: Array, layout: Indices, down: Located, across: Located, image: Array) -> Array:
     """The image against each term of the table."""
     top, left, side = down[0] - down[1], across[0] - across[1], layout[0]
     window, ordered = np.zeros(side * side), np.empty(table.shape[3])
@@ -92,8 +90,8 @@ def moments_of(
     return moments
 
 
-@compiled()
-def jet_of(table: Array, moments: Array, s: float, t: float, jet: Array) -> None:
+@compiled(owns=True)
+def _jet(table: Array, moments: Array, s: float, t: float, jet: Array) -> None:
     powers = _powers(table, s, t)
     for entry in range(7):
         total = 0.0
@@ -102,7 +100,14 @@ def jet_of(table: Array, moments: Array, s: float, t: float, jet: Array) -> None
         jet[entry] = total
 
 
-@compiled()
+@compiled(owns=True)
+def look(
+    table: Array, layout: Indices, down: Located, across: Located, image: Array, jet: Array
+) -> None:
+    _jet(table, _moments(table, layout, down, across, image), down[3], across[3], jet)
+
+
+@compiled(owns=True)
 def gather(table: Array, layout: Indices, image: Array, points: Array, jets: Array) -> None:
     """Cell by cell, which keeps the table in the cache. Close points share their moments."""
     (height, width), cells, side = image.shape, len(table), layout[0]
@@ -119,8 +124,8 @@ def gather(table: Array, layout: Indices, image: Array, points: Array, jets: Arr
             across = locate(points[point, 1], width, side, cells)
             if down[0] - down[1] != top or across[0] - across[1] != left:
                 top, left = down[0] - down[1], across[0] - across[1]
-                moments = moments_of(table, layout, down, across, image)
-            jet_of(table, moments, down[3], across[3], jets[point])
+                moments = _moments(table, layout, down, across, image)
+            _jet(table, moments, down[3], across[3], jets[point])
             point = earlier[point]
 
 

@@ -18,8 +18,11 @@ def banded(windows: Indices, entries: Array) -> Band:
     band = []
     for nodes in batches(len(windows), STRETCH):
         first, end = (part := windows[nodes])[:, 0].min(), part[:, -1].max() + 1
-        block = np.zeros((len(part), entries.shape[1], end - first))
-        np.put_along_axis(block, (part - first)[:, None], entries[nodes], axis=2)
+        if end - first == windows.shape[1]:  # the nodes share one window
+            block = entries[nodes]
+        else:
+            block = np.zeros((len(part), entries.shape[1], end - first))
+            block[np.arange(len(part))[:, None], :, part - first] = entries[nodes].mT
         band.append((slice(nodes.start, nodes.start + len(part)), slice(first, end), block))
     return band
 

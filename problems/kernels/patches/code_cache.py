@@ -19,6 +19,8 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import user_cache_dir
 
+from problems.kernels.patches import lanes
+
 UNUSED_FOR = 60 * 86400  # seconds, after which a file is taken to be of an old version
 _CHECKSUM = hashlib.sha256().digest_size
 
@@ -71,7 +73,8 @@ class CodeCache(caching.NullCache):  # type: ignore[misc]
     def _name(self, signature: Any, codegen: Any) -> str:
         tools = sys.version, numba.__version__, np.__version__, codegen.magic_tuple()
         settings = numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT, numba.config.OPT
-        recipe = repr((ingredients(self._dispatcher, set()), signature, tools, settings))
+        code = ingredients(self._dispatcher, set()), Path(lanes.__file__).read_bytes()
+        recipe = repr((code, signature, tools, settings))
         digest = hashlib.sha256(recipe.encode()).hexdigest()[:32]
         return f"{self._dispatcher.__name__}-{digest}.nbc"
 

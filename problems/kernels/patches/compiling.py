@@ -1,10 +1,11 @@
 """Numba, set up once. Only a kernel on an image imports it."""
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_global
 
 from problems.kernels.patches.code_cache import CodeCache
 
@@ -17,10 +18,26 @@ _ARRAYS = {"vector": ("f8", 1), "matrix": ("f8", 2), "table3": ("f8", 3), "table
 _ARRAYS |= {"indices": ("i8", 1), "pairs": ("i8", 2)}
 
 
-def compiled(signature: str | None = None) -> Callable[[Function], Function]:
+def _helper(function: Function, owns: bool) -> Function:
+    """It is compiled once for its arguments' types, and not anew for each constant among them."""
+    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": owns}
+    dispatcher = numba.njit(**options)(function)
+    typed = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: typed(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    infer_global(function, numba.types.Dispatcher(dispatcher))
+    # The cache's key reads the first two, and Numba holds the third only weakly.
+    vars(function).update(py_func=function, targetoptions=options, dispatcher=dispatcher)
+    return function
+
+
+def compiled(signature: str | None = None, owns: bool = False) -> Callable[[Function], Function]:
     """With a signature it compiles at once, and so never on a method's clock.
 
-    Without one it is compiled only into its callers, which spares it an entry from Python.
+    Without one it is compiled only into its callers, which spares it an entry from Python. It then
+    counts no references, which would take a third of the time, unless it `owns` arrays: those that
+    it makes, or that a callee returns.
 
     The arrays of `_ARRAYS` are contiguous, and with `const_` read-only. Commas join a tuple.
     """
@@ -33,12 +50,17 @@ def compiled(signature: str | None = None) -> Callable[[Function], Function]:
         if numba.config.DISABLE_JIT:
             return function
         if not signature:
-            vars(function).update(py_func=function, targetoptions=_OPTIONS)  # for the cache's key
-            return cast(Function, register_jitable(**_OPTIONS)(function))
+            return _helper(function, owns)
         dispatcher = numba.njit(**_OPTIONS)(function)
         dispatcher._cache = CodeCache(dispatcher)
         parts = ([types[name] for name in part.split(",")] for part in signature.split())
-        dispatcher.compile(tuple(numba.types.Tuple(p) if p[1:] else p[0] for p in parts))
+        was_collecting = gc.isenabled()
+        gc.disable()  # collections would take a tenth of the time
+        try:
+            dispatcher.compile(tuple(numba.types.Tuple(p) if p[1:] else p[0] for p in parts))
+        finally:
+            if was_collecting:
+                gc.enable()
         dispatcher.disable_compile()
         return cast(Function, dispatcher)
 

@@ -11,6 +11,7 @@ from problems.arrays import Array, Indices
 from problems.kernels.any_spot import loops as whole_spots
 from problems.kernels.any_spot.loops import locate
 from problems.kernels.patches.compiling import compiled
+from problems.kernels.patches.lanes import LANES, load, store, total, zeros
 from problems.kernels.patches.tables import FACTOR_TERMS
 
 Pair = tuple[int, int]
@@ -22,20 +23,19 @@ def _factor(table: Array, axis: int, x: float, size: int, stamp: Array) -> int:
     start, lag, cell, t = locate(x, size, side, cells)
     if lag:
         stamp[axis] = 0.0
-    row, own = np.uint64(axis * cells + cell), np.uint64(axis)
-    source, target = np.uint64(max(lag, 0)), np.uint64(max(-lag, 0))
-    for j in range(np.uint64(max(side - abs(lag), 0))):
-        value = slope = bend = 0.0
+    row, source, target, count = axis * cells + cell, max(lag, 0), max(-lag, 0), side - abs(lag)
+    for j in range(0, count, LANES):
+        value = slope = bend = zeros()
         for k in range(FACTOR_TERMS - 1, -1, -1):
-            bend = bend * t + slope
-            slope = slope * t + value
-            value = value * t + table[row, k, source + j]
-        stamp[own, 0, target + j], stamp[own, 1, target + j] = value, 2 * cells * slope
-        stamp[own, 2, target + j] = 8 * cells**2 * bend
+            bend, slope = bend * t + slope, slope * t + value
+            value = value * t + load(table, (row, k, source + j), count - j)
+        store(stamp, (axis, 0, target + j), count - j, value)
+        store(stamp, (axis, 1, target + j), count - j, 2.0 * cells * slope)
+        store(stamp, (axis, 2, target + j), count - j, 8.0 * cells * cells * bend)
     return start
 
 
-@compiled()
+@compiled(owns=True)
 def new_stamps(table: Array, layout: Indices, count: int) -> Array:
     return np.empty((count, 2 if table.ndim == 3 else layout[0], 3, layout[0]))
 
@@ -55,12 +55,16 @@ def place(
 
 @compiled()
 def add_patch(table: Array, image: Array, top: int, left: int, weight: float, stamp: Array) -> None:
-    first, side = np.uint64(left), stamp.shape[2]
-    for r in range(min(side, image.shape[0])):
-        row = np.uint64(top + r)
-        height, line = (weight * stamp[0, 0, r], 1) if table.ndim == 3 else (weight, r)
-        for c in range(np.uint64(min(side, image.shape[1]))):
-            image[row, first + c] += height * stamp[np.uint64(line), 0, c]
+    rows, columns = min(stamp.shape[2], image.shape[0]), min(stamp.shape[2], image.shape[1])
+    for c in range(0, columns, LANES):
+        factor = weight * load(stamp, (1, 0, c), columns - c)
+        for r in range(rows):
+            if table.ndim == 3:
+                line = stamp[0, 0, np.uint64(r)] * factor
+            else:
+                line = weight * load(stamp, (r, 0, c), columns - c)
+            at = top + r, left + c
+            store(image, at, columns - c, load(image, at, columns - c) + line)
 
 
 @compiled()
@@ -71,64 +75,65 @@ def look(
     (height, width), side = image.shape, stamp.shape[2]
     if table.ndim == 4:
         rows, columns = locate(x, height, side, len(table)), locate(y, width, side, len(table))
-        moments = whole_spots.moments_of(table, layout, rows, columns, image)
-        whole_spots.jet_of(table, moments, rows[3], columns[3], jet)
+        whole_spots.look(table, layout, rows, columns, image, jet)
         return rows[0], columns[0]
     top, left = place(table, layout, x, y, (height, width), 3, stamp)
-    value = down = across = down_down = down_across = across_across = 0.0
-    for r in range(min(side, height)):
-        row, first, a, b, c = np.uint64(top + r), np.uint64(left), 0.0, 0.0, 0.0
-        for j in range(np.uint64(min(side, width))):
-            pixel = image[row, first + j]
-            a = a + pixel * stamp[1, 0, j]
-            b = b + pixel * stamp[1, 1, j]
-            c = c + pixel * stamp[1, 2, j]
-        level, slope = stamp[0, 0, r], stamp[0, 1, r]
-        value = value + level * a
-        across = across + level * b
-        across_across = across_across + level * c
-        down, down_across = down + slope * a, down_across + slope * b
-        down_down += stamp[0, 2, r] * a
-    jet[0], jet[1], jet[2], jet[3] = value, down, across, down_down
-    jet[4], jet[5], jet[6] = down_across, down_across, across_across
+    value = down = across = down_down = down_across = across_across = zeros()
+    for j in range(0, min(side, width), LANES):
+        count = min(side, width) - j
+        a = b = c = zeros()
+        for r in range(min(side, height)):
+            pixels, own = load(image, (top + r, left + j), count), np.uint64(r)
+            a, b = a + pixels * stamp[0, 0, own], b + pixels * stamp[0, 1, own]
+            c = c + pixels * stamp[0, 2, own]
+        level, slope = load(stamp, (1, 0, j), count), load(stamp, (1, 1, j), count)
+        value, down, down_down = value + level * a, down + level * b, down_down + level * c
+        across, down_across = across + slope * a, down_across + slope * b
+        across_across = across_across + load(stamp, (1, 2, j), count) * a
+    jet[0], jet[1], jet[2], jet[3] = total(value), total(down), total(across), total(down_down)
+    jet[4] = jet[5] = total(down_across)
+    jet[6] = total(across_across)
     return top, left
 
 
 @compiled()
 def _overlap(
-    first: Array, second: Array, lag: int, length: int
+    stamps: Array, corners: Indices, i: int, j: int, axis: int, length: int
 ) -> tuple[float, float, float, float]:
-    """On one axis, the inner products of two factors and their slopes; the second starts later."""
-    a = b = c = d = 0.0
-    mine, theirs, count = max(lag, 0), max(-lag, 0), max(length - abs(lag), 0)
-    f, f1 = first[0, mine : mine + count], first[1, mine : mine + count]
-    g, g1 = second[0, theirs : theirs + count], second[1, theirs : theirs + count]
-    for j in range(count):
-        a, b, c, d = a + f[j] * g[j], b + f[j] * g1[j], c + f1[j] * g[j], d + f1[j] * g1[j]
-    return a, b, c, d
+    """On one axis, the inner products of two spots' factors and their slopes."""
+    a = b = c = d = zeros()
+    lag = corners[j, axis] - corners[i, axis]
+    for k in range(0, length - abs(lag), LANES):
+        mine, theirs, count = max(lag, 0) + k, max(-lag, 0) + k, length - abs(lag) - k
+        f, f1 = load(stamps, (i, axis, 0, mine), count), load(stamps, (i, axis, 1, mine), count)
+        g, g1 = load(stamps, (j, axis, 0, theirs), count), load(stamps, (j, axis, 1, theirs), count)
+        a, b, c, d = a + f * g, b + f * g1, c + f1 * g, d + f1 * g1
+    return total(a), total(b), total(c), total(d)
 
 
 @compiled()
 def _weighted_block(
     stamps: Array, corners: Indices, i: int, j: int, weights: Array, block: Array
 ) -> None:
-    side, block[:] = stamps.shape[3], 0.0
     top, left = max(corners[i, 0], corners[j, 0]), max(corners[i, 1], corners[j, 1])
-    bottom = min(min(corners[i, 0], corners[j, 0]) + side, weights.shape[0])
-    right = min(min(corners[i, 1], corners[j, 1]) + side, weights.shape[1])
-    mine, theirs = stamps[i, 1, :, left - corners[i, 1] :], stamps[j, 1, :, left - corners[j, 1] :]
-    for r in range(top, bottom):
-        e = f = g = h = 0.0
-        for c in range(right - left):
-            value, slope = weights[r, left + c] * mine[0, c], weights[r, left + c] * mine[1, c]
-            e, f = e + value * theirs[0, c], f + value * theirs[1, c]
-            g, h = g + slope * theirs[0, c], h + slope * theirs[1, c]
-        a, b = stamps[i, 0, 0, r - corners[i, 0]], stamps[i, 0, 1, r - corners[i, 0]]
-        p, q = stamps[j, 0, 0, r - corners[j, 0]], stamps[j, 0, 1, r - corners[j, 0]]
-        for row, (height, flat, tilted) in enumerate(((a, e, f), (b, e, f), (a, g, h))):
-            block[row, 0] += height * p * flat
-            block[row, 1] += height * q * flat
-            block[row, 2] += height * p * tilted
+    bottom = min(min(corners[i, 0], corners[j, 0]) + stamps.shape[3], weights.shape[0])
+    right = min(min(corners[i, 1], corners[j, 1]) + stamps.shape[3], weights.shape[1])
+    for entry in range(9):
+        block[entry // 3, entry % 3] = 0.0
+    for column in range(left, right, LANES):
+        a = b = c = d = zeros()  # down the rows, as in `_overlap`
+        for r in range(top, bottom):
+            line = load(weights, (r, column), right - column)
+            mine, theirs = np.uint64(r - corners[i, 0]), np.uint64(r - corners[j, 0])
+            f, f1 = line * stamps[i, 0, 0, mine], line * stamps[i, 0, 1, mine]
+            g, g1 = stamps[j, 0, 0, theirs], stamps[j, 0, 1, theirs]
+            a, b, c, d = a + f * g, b + f * g1, c + f1 * g, d + f1 * g1
+        for row in range(3):
+            own = load(stamps, (i, 1, row // 2, column - corners[i, 1]), right - column)
+            for k in range(3):
+                other = load(stamps, (j, 1, k // 2, column - corners[j, 1]), right - column)
+                down = (d if k == 1 else c) if row == 1 else (b if k == 1 else a)
+                block[row, k] += total(down * own * other)
 
 
 @compiled()
@@ -150,8 +155,8 @@ def pair_block(
     elif is_weighted:
         _weighted_block(stamps, corners, i, j, weights, block)
     else:
-        a, b, c, d = _overlap(stamps[i, 0], stamps[j, 0], corners[j, 0] - corners[i, 0], rows)
-        e, f, g, h = _overlap(stamps[i, 1], stamps[j, 1], corners[j, 1] - corners[i, 1], columns)
+        a, b, c, d = _overlap(stamps, corners, i, j, 0, rows)
+        e, f, g, h = _overlap(stamps, corners, i, j, 1, columns)
         block[0, 0], block[0, 1], block[0, 2] = a * e, b * e, a * f
         block[1, 0], block[1, 1], block[1, 2] = c * e, d * e, c * f
         block[2, 0], block[2, 1], block[2, 2] = a * g, b * g, a * h

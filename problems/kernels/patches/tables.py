@@ -50,7 +50,9 @@ def factor_table(factors: tuple[Callable[[Array], Any], ...], side: int) -> Tabl
     for cells in (2**k for k in range(3, MOST_CELLS.bit_length())):
         values = np.array([factor(sampled_offsets(side, cells)) for factor in factors])
         series, peaks = FIT @ values, np.abs(values).max(axis=(1, 2, 3), keepdims=True)
-        if (np.abs(series[:, :, FACTOR_TERMS:]) <= NEGLIGIBLE * peaks).all():
-            table: Array = POWERS[:FACTOR_TERMS, :FACTOR_TERMS] @ series[:, :, :FACTOR_TERMS]
+        is_felt = (np.abs(series) > NEGLIGIBLE * peaks).any(axis=(0, 1, 3))
+        if not is_felt[FACTOR_TERMS:].any():
+            # Terms of rounding alone would swamp a wide spot's second derivative.
+            table: Array = (POWERS * is_felt)[:FACTOR_TERMS] @ series
             return Table(table.reshape(-1, FACTOR_TERMS, side), np.array([side], np.int64))
     raise too_rough()

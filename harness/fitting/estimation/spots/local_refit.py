@@ -55,13 +55,13 @@ def _judge(
     return deviance
 
 
-@compiled()
+@compiled(owns=True)
 def _solve(matrix: Array, gradient: Array, free: Mask, damping: float, step: Array) -> float:
     """The damped step of the free unknowns, and its promise; NaN if there is none."""
     damped, promise, step[:] = matrix.copy(), 0.0, 0.0
     for i in range(len(step)):
         damped[i, i] *= 1 + damping
-    if not solve_free(damped, gradient, free, len(step), step, np.empty(matrix.shape)):
+    if not solve_free(damped, gradient, free, step, np.empty((len(step) + 1, len(step)))):
         return math.nan
     for i in range(len(step)):
         promise += step[i] * gradient[i]

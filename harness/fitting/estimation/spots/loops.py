@@ -15,7 +15,7 @@ REACH = 7.5  # in widths; beyond it a bell is under 1e-12
 INNER_REACH = 5.8  # enough for a matrix that only steers steps and gives errors
 
 
-@compiled()
+@compiled(owns=True)
 def _factors(spots: Array, height: int, width: int, widths: float) -> tuple[Array, Indices]:
     """All factors (3, total), and for each spot and axis (first pixel, end, index of pixel 0)."""
     spans, total = np.empty((len(spots), 2, 3), np.int64), 0
@@ -71,7 +71,7 @@ def against(image: Array, spots: Array) -> Array:
     return sums
 
 
-@compiled()
+@compiled(owns=True)
 def _overlapping(spans: Indices) -> Indices:
     """The pairs (k, 2) that share a pixel, each spot with itself too; quick if the rows ascend."""
     tops = spans[:, 0, 0].copy()  # of a spot and all later ones
