@@ -56,6 +56,11 @@ class Grid:
         wanted = self.refinement * min(affordable, sharpness)
         return max(1, min(round(wanted), _MAX_REFINEMENT[dimension]))
 
+    def doubled(self) -> "Grid | None":
+        """One that is twice as fine, if that is affordable."""
+        is_affordable = 2 ** len(self.axes) * self._framed.size <= MAX_REFINED_NODES
+        return Grid(self._problem, 2 * self.refinement) if is_affordable else None
+
     def peaks(
         self, residual: Array, level: float, share: float = 0.0, ridges: bool = False
     ) -> Peaks:

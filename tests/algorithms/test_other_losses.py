@@ -36,6 +36,7 @@ def posed(loss):
         "robust[alpha=0.03,seed=35]",
         "robust[alpha=0.003,seed=2088]",
         "poisson[dimension=2,seed=1001]",
+        "poisson[dimension=2,seed=7034]",  # its last atom hides on a plateau, off the atoms' axes
     ],
 )
 def test_auto_neither_crawls_nor_stalls(specification):

@@ -177,7 +177,18 @@ class OnGrid(Screened):
             high = self._last.where(problem.height(self._last.dual) > FOLLOWED * problem.alpha)
             is_atom = near_atoms(u, high, SAME_SUMMIT * problem.kernel.length_scale)
             starts.append(high.points[~is_atom])
-        return self._climb(u, np.concatenate(starts))
+        peaks = self._climb(u, np.concatenate(starts))
+        if u.gap(highest(problem, peaks).height) <= self._tol and (finer := self._for_plateau(u)):
+            hidden = finer.peaks(u.residual, problem.alpha, ridges=True)
+            self._last = peaks = peaks.joined(self._climb(u, hidden.points))
+        return peaks
+
+    def _for_plateau(self, u: Iterate) -> Grid | None:
+        """Round an atom where |p| is flat in every direction, a peak may hide in any of them."""
+        if u.problem.domain.dimension == 1 or strategy.is_crowded(u):  # the probes have seen to it
+            return None
+        steepest = eigen_each(self._curvatures(u))[0][:, 0]
+        return self._grid.doubled() if (steepest > -PLATEAU * u.problem.alpha).any() else None
 
     def _warm_starts(self, starts: Array) -> Array:
         """They replace the starts next to them. High ones that the scan hides are followed too."""
