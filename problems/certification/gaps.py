@@ -1,6 +1,7 @@
 """Two bounds on J(u) - J*, as functions of sup |p|; docs/problems.md has the formulas."""
 
 import copy
+import math
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from problems.measure import Measure
 from problems.problem import Problem
 
 PROBED_ENTRIES, PROBED_ATOMS = 2**20, 8
-NOISE_COST = 8  # values of the kernel for each estimate of their noise
 ROUNDINGS = 2  # that reach each entry of the residual, in machine epsilons
 NOISY = 16  # roundings; a refined residual would only fit the noise of so rough a kernel
 REFINABLE = 32  # tolerances; under a higher floor, no method can tell when to stop
+
+
+def _longest_row(rows: Array) -> float:
+    return math.sqrt(np.vecdot(rows, rows).max())
 
 
 class Gaps:
@@ -77,6 +81,10 @@ class Gaps:
         heaviest = np.argsort(-np.abs(weights))[:count]
         if not len(heaviest):
             return 0.0, 0.0
+        # The kernel's own values may be far noisier than rounding, as the sine of a large phase is.
+        is_enough = count < PROBED_ATOMS or problem.kernel.local_support  # all spots are alike
+        noisiest = heaviest[:1] if is_enough else heaviest
+        noise = noise_of(problem.kernel, points[noisiest])
         columns = np.abs(problem.kernel.values(points[heaviest]))
         # Atoms that cancel leave more rounding than their sum shows.
         sizes = np.maximum(np.abs(self._prediction), np.abs(weights[heaviest]) @ columns)
@@ -85,16 +93,10 @@ class Gaps:
             share, signs = 1e-11, np.random.default_rng(0).choice([-1.0, 1.0], len(sizes))
         nudged = problem.loss.gradient(self._prediction + share * signs * sizes, problem.data)
         response = np.abs(nudged + self.residual) / share
-        # The kernel's own values may be far noisier, as the sine of a large phase is.
-        noisiest = heaviest[: max(count // NOISE_COST, 1)] if count < PROBED_ATOMS else heaviest
-        noise = noise_of(problem.kernel, points[noisiest])
         shares = np.linalg.norm(weights[noisiest, None] * noise, axis=0) / (sizes + TINY)
-        carried = columns * np.maximum(EPSILON, np.minimum(shares, 1.0)) * response
-        summed = columns * EPSILON * np.abs(self.residual)
-        whole, own, direct = (
-            ROUNDINGS * float(np.linalg.norm(errors, axis=1).max())
-            for errors in (carried + summed, 2 * summed, noise * self.residual)
-        )
+        carried, summed = np.clip(shares, EPSILON, 1.0) * response, EPSILON * np.abs(self.residual)
+        terms = (columns, carried + summed), (columns, 2 * summed), (noise, self.residual)
+        whole, own, direct = (ROUNDINGS * _longest_row(rows * factors) for rows, factors in terms)
         whole = max(whole, direct)
         return whole, max(own, direct) if direct <= NOISY * own else whole
 

@@ -30,10 +30,10 @@ class Roughness(NamedTuple):
 
 def noise_of(kernel: "Kernel", points: Array) -> Array:
     """The standard deviation (n, m) of the values' rounding errors near the points."""
+    if not kernel.kinked:
+        return _noise(kernel, points, 1e-5 * kernel.length_scale)
     # A kink between the nodes would pass for noise, but hardly at two scales.
-    spacings = np.outer((1e-8, 3e-8) if kernel.kinked else 1e-5, kernel.length_scale)
-    least: Array = np.min([_noise(kernel, points, spacing) for spacing in spacings], axis=0)
-    return least
+    return np.minimum(*(_noise(kernel, points, s * kernel.length_scale) for s in (1e-8, 3e-8)))
 
 
 @np.errstate(all="ignore")
@@ -42,16 +42,17 @@ def _noise(kernel: "Kernel", points: Array, spacing: Array) -> Array:
     values, domain = kernel.values, kernel.domain
     middle = domain.lower + domain.width / 2
     steps = np.copysign(np.maximum(spacing, 64 * np.spacing(np.abs(points))), middle - points)
-    start = np.clip(points + NOISE_OFFSET * steps, domain.lower, domain.upper)
+    start = np.minimum(np.maximum(points + NOISE_OFFSET * steps, domain.lower), domain.upper)
     # The nodes must be exact, or their own rounding would count, but not round, or none would.
     unit = np.spacing(np.abs(start) + np.abs(steps) * _NOISE_NODES[-1])
-    steps = 2 * np.round(steps / (97 * unit)) + 1
-    nodes = (np.round(start / unit) + _NOISE_NODES[:, None, None] * steps) * unit
+    steps = 2 * np.rint(steps / (97 * unit)) + 1
+    nodes = (np.rint(start / unit) + _NOISE_NODES[:, None, None] * steps) * unit
     sampled = values(domain.project(nodes.reshape(-1, domain.dimension)))
     sampled = sampled.reshape(len(_NOISE_NODES), -1)
-    rest = _PAST_A_CUBIC @ (sampled - sampled[0])
-    noise: Array = np.sqrt(np.mean(rest * rest, axis=0)).reshape(len(points), -1)
-    return np.nan_to_num(noise, nan=0.0, posinf=0.0)
+    sampled = sampled[1:] - sampled[0]
+    rest = _PAST_A_CUBIC[:, 1:] @ sampled
+    noise = np.sqrt(np.einsum("kn,kn->n", rest, rest) / len(rest)).reshape(len(points), -1)
+    return np.where(noise < np.inf, noise, 0.0)
 
 
 def on_kinks(kernel: "Kernel", points: Array) -> Mask:

@@ -1,5 +1,8 @@
 """Kernels whose entries are plane waves."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from problems.arrays import Array, Axes
@@ -39,16 +42,31 @@ class Waves(Kernel):
         jets[:, self._gradient] = np.cos(angles) * self._factors[self._gradient]
         return jets
 
+    def _along_a_line(self, axes: Axes) -> Callable[[Array], Array] | None:
+        """From coefficients (m,) to their sums with exp(i angles) at even nodes on a line.
+
+        Such nodes are coarse + fine, and exp(i w (coarse + fine)) is a product, so that only twice
+        the square root of their number need exponentials.
+        """
+        if len(axes) > 1 or len(nodes := axes[0]) < 3:
+            return None
+        if np.ptp(np.diff(nodes)) > 4 * np.spacing(np.abs(nodes).max()):
+            return None
+        stride = math.isqrt(len(nodes))
+        coarse = np.exp(1j * self._angles(nodes[::stride, None]))
+        fine = np.exp(1j * self.frequencies * (nodes[:stride] - nodes[0]))
+        return lambda coefficients: (coarse * coefficients).dot(fine).ravel()[: len(nodes)]
+
     def scanner(self, axes: Axes) -> Scanner:
-        if len(axes) > 1 or len(axes[0]) < 3:
+        if not (summed := self._along_a_line(axes)):
             return super().scanner(axes)
-        # An even grid is coarse + fine, and exp(i w (coarse + fine)) is a product: the cache needs
-        # only the square root of the number of nodes.
-        nodes, frequencies = axes[0], self.frequencies[:, 0]
-        stride = int(np.sqrt(len(nodes)))
-        coarse = self.heights * np.exp(1j * self._angles(nodes[::stride, None]))
-        fine = np.exp(1j * np.outer(frequencies, nodes[:stride] - nodes[0]))
-        return lambda vector: (coarse * vector).dot(fine).imag.ravel()[: len(nodes)]
+        return lambda vector: summed(self.heights * vector).imag
+
+    def grid_jets(self, vector: Array, axes: Axes) -> Array:
+        if not (summed := self._along_a_line(axes)):
+            return super().grid_jets(vector, axes)
+        values, slopes, bends = (summed(row * vector) for row in self._factors)
+        return np.column_stack([values.imag, slopes.real, bends.imag])
 
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> float:
         return float(np.abs(vector * self.heights) @ (np.abs(self.frequencies) @ half_width) ** 3)
