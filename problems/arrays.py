@@ -65,6 +65,22 @@ def eigen_each(matrices: Array) -> tuple[Array, Array]:
     return np.array([middle - radius, middle + radius]).T, bases
 
 
+def eigen_of_free(matrices: Array, held: Mask) -> tuple[Array, Array]:
+    """`eigen_each` within the coordinates (n, d) that are not held; each of those follows alone.
+
+    In many dimensions most are on a bound, and the cost goes with the cube of the rest.
+    """
+    order, counts = np.argsort(held, axis=1, stable=True), np.count_nonzero(~held, axis=1)
+    values = np.take_along_axis(matrices.diagonal(axis1=1, axis2=2), order, axis=1)
+    bases = np.eye(held.shape[1])[order].mT
+    for count in np.unique(counts[counts > 1]):
+        group = np.flatnonzero(counts == count)[:, None]
+        free = order[group[:, 0], :count]
+        parts = matrices[group[:, None], free[:, :, None], free[:, None]]
+        values[group[:, 0], :count], bases[group, free, :count] = eigen_each(parts)
+    return values, bases
+
+
 def symmetric_cofactors(matrices: Array) -> Array:
     """(3, 3, n), of symmetric matrices (n, 3, 3)."""
     (a, b, c), (_, d, e), (_, _, f) = matrices.transpose(1, 2, 0)

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from problems.arrays import Array, Mask
 from problems.checks import InputError, finite_array, require_fits
 
+FEW_PAIRS = 256  # for more, a call to SciPy pays
 MAX_GRID_DIMENSION = 3  # above it, searches and certificates sample
 
 
@@ -66,6 +68,9 @@ class Domain:
 
     def distances(self, first: Array, second: Array, unit: Array | float = 1.0) -> Array:
         """All Euclidean distances (n, k), with each axis measured in its `unit`."""
+        if not self._wraps and len(first) * len(second) > FEW_PAIRS:
+            scaled = first - self.lower, second - self.lower
+            return np.asarray(cdist(*(points / unit for points in scaled)))
         difference = self.displacement(first[:, None], second) / unit
         lengths: Array = np.sqrt(np.vecdot(difference, difference))
         return lengths

@@ -31,7 +31,7 @@ class Loss(ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         # What is inherited belongs to the parent's function, and would prove a falsehood.
-        for claim in ("conjugate", "is_least_squares", "mass_bound"):
+        for claim in ("bregman", "conjugate", "is_least_squares", "mass_bound"):
             owners = map(vars, cls.__mro__)
             if claim not in next(
                 own for own in owners if own.keys() & {"value", "gradient", claim}
@@ -144,6 +144,15 @@ class PseudoHuberLoss(Loss):
 
     def hessian(self, prediction: Array, data: Array) -> Curvature:
         return self._stretch(prediction - data) ** -3
+
+    def bregman(self, prediction: Array, change: Array, data: Array) -> float:
+        before = (prediction - data) / self.delta
+        after = before + (step := change / self.delta)
+        stretch, cosine = np.sqrt(1 + before * before), 1 + before * after
+        # Each term is the product of the two stretches less `cosine`, here without cancellation.
+        sums = stretch * np.sqrt(1 + after * after) + np.abs(cosine)
+        terms = np.where(cosine > 0, step * step / sums, sums) / stretch
+        return self.delta**2 * float(np.add.reduce(terms))
 
     def conjugate(self, slope: Array, data: Array) -> float:
         if np.abs(slope).max() > self.delta:

@@ -12,6 +12,10 @@ DENSE_PAIRS = 4096  # up to this many pairs, comparing them all beats a tree
 TREE_DIMENSION = 8  # in more, a tree visits nearly all points, and a product of matrices is quicker
 
 
+def _dense_pairs(domain: Domain) -> int:
+    return DENSE_PAIRS if domain.periodic.any() else 6 * DENSE_PAIRS
+
+
 def _tree(domain: Domain, points: Array, unit: Array) -> KDTree:
     periods = np.where(domain.periodic, 1, 4) * domain.width / unit
     return KDTree(((points - domain.lower) / unit) % periods, boxsize=periods)
@@ -25,7 +29,7 @@ def pairs_within(points: Array, radius: float) -> Indices:
 
 def close_pairs(domain: Domain, points: Array, radius: float, unit: Array) -> Indices:
     """The pairs (k, 2) of points within `radius`, each pair once and the earlier point first."""
-    if len(points) ** 2 <= DENSE_PAIRS:
+    if len(points) ** 2 <= _dense_pairs(domain):
         first, second = (domain.distances(points, points, unit) <= radius).nonzero()
         return np.array([first, second]).T[first < second]
     pairs: Indices = _tree(domain, points, unit).query_pairs(radius, output_type="ndarray")
@@ -34,7 +38,7 @@ def close_pairs(domain: Domain, points: Array, radius: float, unit: Array) -> In
 
 def nearest(domain: Domain, points: Array, targets: Array, unit: Array) -> tuple[Array, Indices]:
     """For each point, the distance to the nearest target and that target's index."""
-    if len(points) * len(targets) <= DENSE_PAIRS:
+    if len(points) * len(targets) <= _dense_pairs(domain):
         distances = domain.distances(points, targets, unit)
         return np.minimum.reduce(distances, axis=1), distances.argmin(axis=1)
     if domain.dimension > TREE_DIMENSION and not domain.periodic.any():

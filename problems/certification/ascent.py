@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import EPSILON, TINY, Array, Indices, Mask, eigen_each, jet_scaling, split_jets
+from problems.arrays import (
+    EPSILON,
+    TINY,
+    Array,
+    Indices,
+    Mask,
+    eigen_each,
+    eigen_of_free,
+    jet_scaling,
+    split_jets,
+)
 from problems.domain import Domain
 from problems.problem import Problem
 
@@ -13,6 +23,7 @@ TRUST_RADIUS = 0.5  # in length scales
 MODEL_ERROR = 10.0  # a gain's relative error, for each length scale of its step
 NEGLIGIBLE_STEP = 1e-7  # rounding hides the gain of a shorter one
 EXCESS_PRECISION = 1e-4  # a height is known once its distance from alpha is, to this share
+MANY_HELD = 300  # coordinates of a batch
 
 
 class Peaks(NamedTuple):
@@ -49,7 +60,9 @@ def hold_bounds(domain: Domain, points: Array, gradients: Array, hessians: Array
     return held
 
 
-def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array, Array]:
+def _trust_steps(
+    gradients: Array, hessians: Array, held: Mask, radii: Array
+) -> tuple[Array, Array]:
     """Maximise each quadratic model over a box in its eigenbasis: the steps and their gains.
 
     Where a model is convex the step runs to the edge of the box, which also leaves saddles.
@@ -57,7 +70,8 @@ def _trust_steps(gradients: Array, hessians: Array, radii: Array) -> tuple[Array
     if gradients.shape[1] == 1:
         bends, basis, slopes = hessians[:, 0], None, gradients
     else:
-        bends, basis = eigen_each(hessians)
+        is_worth_sorting = np.count_nonzero(held) > MANY_HELD
+        bends, basis = eigen_of_free(hessians, held) if is_worth_sorting else eigen_each(hessians)
         slopes = (gradients[:, None] @ basis)[:, 0]
     sizes = np.abs(slopes) + TINY
     steps = np.copysign(sizes / np.maximum(-bends, sizes / radii), slopes)
@@ -102,7 +116,7 @@ def ascend(
         if enough < np.inf and values.max() >= enough:
             break
         held = hold_bounds(domain, points, gradients, hessians)
-        steps, gains = _trust_steps(gradients, hessians, radii)
+        steps, gains = _trust_steps(gradients, hessians, held, radii)
         steps[held] = 0  # exactly: a point that rounding lifts off its bound is no longer held
         lengths = np.sqrt(np.vecdot(steps, steps))
         trial = domain.project(points + steps * kernel.length_scale)

@@ -16,8 +16,12 @@ APPROACHING_STEPS = 6  # for each axis; on a kink, further Newton steps only zig
 
 def _steepest_steps(heights: Array, dimension: int) -> Array:
     """From heights at a centre and its stencil: the largest step on each axis, summed."""
-    lines = np.insert(heights[:, 1:].reshape(-1, 4, dimension), 2, heights[:, :1], axis=1)
-    steps: Array = np.abs(np.diff(lines, axis=1)).max(axis=1).sum(axis=1)
+    lines = heights[:, 1:].reshape(-1, 4, dimension)
+    inner, outer = (
+        np.abs(lines[:, 1:3] - heights[:, :1, None]),
+        np.abs(lines[:, ::2] - lines[:, 1::2]),
+    )
+    steps: Array = np.maximum(inner, outer).max(axis=1).sum(axis=1)
     return steps
 
 

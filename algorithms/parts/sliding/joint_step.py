@@ -17,7 +17,7 @@ from algorithms.parts.phases import phase
 from algorithms.parts.sliding.damped_newton import MAX_MOVE, MIN_DAMPING, NEGATIVE_BEND, Model
 from algorithms.parts.sliding.whitening import Whitening
 from algorithms.parts.support import merge
-from problems.arrays import Array, Indices, split_jets
+from problems.arrays import Array, Indices, eigen_of_free, split_jets
 from problems.certification.ascent import Peaks, hold_bounds
 from problems.kernels.columns import DenseColumns
 from problems.kernels.gram import Gram
@@ -59,12 +59,9 @@ class _Axes(NamedTuple):
         _, gradients, hessians = split_jets(jets, len(scale))
         hessians *= scale[:, None] * scale
         held = hold_bounds(problem.domain, u.points, gradients, hessians)
-        # Held coordinates get a bend of their own, above all others, and so come last.
-        atoms, axes = held.nonzero()
-        hessians[atoms, axes, axes] = -1 - 2 * len(scale) * np.abs(hessians).max()
-        bends, bases = np.linalg.eigh(-hessians)
+        bends, bases = eigen_of_free(-hessians, held)
         atoms, axes = (np.arange(len(scale)) < np.count_nonzero(~held, axis=1)[:, None]).nonzero()
-        directions, bends = bases[atoms, :, axes] * ~held[atoms] * scale, bends[atoms, axes]
+        directions, bends = bases[atoms, :, axes] * scale, bends[atoms, axes]
         tangents = problem.kernel.slopes_along(u.points, atoms, directions * signs[atoms, None])
         return cls(atoms, directions, np.maximum(bends, -NEGATIVE_BEND * bends), tangents)
 

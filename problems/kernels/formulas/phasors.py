@@ -6,8 +6,16 @@ import numpy as np
 
 from problems.arrays import Array, Axes
 from problems.kernels.base import Scanner
-from problems.kernels.formulas.waves import Waves
+from problems.kernels.formulas.waves import Waves, coarse_and_fine
 from problems.kernels.prover import Prover
+
+
+def _waves_at(nodes: Array, rates: Array, kind: type) -> Array:
+    if not (parts := coarse_and_fine(nodes)):
+        return np.exp(1j * np.outer(nodes, rates)).astype(kind)
+    coarse, fine = (np.exp(1j * np.outer(part, rates)).astype(kind) for part in parts)
+    waves: Array = (coarse[:, None] * fine).reshape(-1, len(rates))[: len(nodes)]
+    return waves
 
 
 class Phasors(Waves):
@@ -45,26 +53,28 @@ class Phasors(Waves):
         half = len(self._rates)
         return np.concatenate([-waves[..., half:], waves[..., :half]], axis=-1)
 
-    def _summation(self, axes: Axes) -> Callable[[Array], Array]:
+    def _summation(self, axes: Axes, kind: type = np.complex128) -> Callable[[Array], Array]:
         """From a vector without heights to its sum against the waves at each node."""
-        waves = [np.exp(1j * np.outer(nodes, rates)) for nodes, rates in zip(axes, self._rates.T)]
+        waves = [_waves_at(nodes, rates, kind) for nodes, rates in zip(axes, self._rates.T)]
         if len(axes) == 1:
-            waves.insert(0, np.ones((1, len(self._rates)), dtype=complex))
+            waves.insert(0, np.ones((1, len(self._rates)), dtype=kind))
         # The real part of a sum of products is a real product of twice the length.
         longest = int(np.argmax([len(wave) for wave in waves])) if len(axes) == 2 else -1
-        last = waves.pop(longest).conj().view(float)
+        real_kind = waves[0].real.dtype
+        last = waves.pop(longest).conj().view(real_kind)
         layers = waves[0] if len(waves) == 2 else np.ones((1, 1))
 
         def summed(vector: Array) -> Array:
-            real, imaginary = np.split(vector, 2)
-            weighted = layers * (real - 1j * imaginary)
-            sums = np.array([(waves[-1] * row).view(float) @ last.T for row in weighted])
+            size = np.abs(vector).max() or 1.0  # single precision has a narrow range
+            real, imaginary = (vector / size).reshape(2, -1)
+            weighted = (layers * (real - 1j * imaginary)).astype(kind, copy=False)
+            sums = size * np.array([(waves[-1] * row).view(real_kind) @ last.T for row in weighted])
             return (sums.mT if longest == 0 else sums).reshape([len(axis) for axis in axes])
 
         return summed
 
     def scanner(self, axes: Axes) -> Scanner:
-        summed = self._summation(axes)
+        summed = self._summation(axes, np.complex64)
         return lambda vector: summed(self.heights * vector)
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:

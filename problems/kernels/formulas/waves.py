@@ -13,6 +13,17 @@ from problems.kernels.gram import DenseGram, Gram
 from problems.loss import Curvature
 
 
+def coarse_and_fine(nodes: Array) -> tuple[Array, Array] | None:
+    """Even nodes as the sums of two short lists, the second running fastest, with a few to spare.
+
+    exp(i w (coarse + fine)) is a product, so that only those lists need exponentials.
+    """
+    if len(nodes) < 3 or np.ptp(np.diff(nodes)) > 4 * np.spacing(np.abs(nodes).max()):
+        return None
+    stride = math.isqrt(len(nodes))
+    return nodes[::stride], nodes[:stride] - nodes[0]
+
+
 class Waves(Kernel):
     """heights * sin(frequencies @ x + phases), with angular frequencies (m, d)."""
 
@@ -43,19 +54,12 @@ class Waves(Kernel):
         return jets
 
     def _along_a_line(self, axes: Axes) -> Callable[[Array], Array] | None:
-        """From coefficients (m,) to their sums with exp(i angles) at even nodes on a line.
-
-        Such nodes are coarse + fine, and exp(i w (coarse + fine)) is a product, so that only twice
-        the square root of their number need exponentials.
-        """
-        if len(axes) > 1 or len(nodes := axes[0]) < 3:
+        """From coefficients (m,) to their sums with exp(i angles) at even nodes on a line."""
+        if len(axes) > 1 or not (parts := coarse_and_fine(axes[0])):
             return None
-        if np.ptp(np.diff(nodes)) > 4 * np.spacing(np.abs(nodes).max()):
-            return None
-        stride = math.isqrt(len(nodes))
-        coarse = np.exp(1j * self._angles(nodes[::stride, None]))
-        fine = np.exp(1j * self.frequencies * (nodes[:stride] - nodes[0]))
-        return lambda coefficients: (coarse * coefficients).dot(fine).ravel()[: len(nodes)]
+        coarse = np.exp(1j * self._angles(parts[0][:, None]))
+        fine = np.exp(1j * self.frequencies * parts[1])
+        return lambda coefficients: (coarse * coefficients).dot(fine).ravel()[: len(axes[0])]
 
     def scanner(self, axes: Axes) -> Scanner:
         if not (summed := self._along_a_line(axes)):
