@@ -173,7 +173,7 @@ class BandedGram:
         count, size, _ = self.own.shape
         kept = np.ones(count * size, dtype=bool) if free is None else free
         place = (self.rank[:, None] * size + np.arange(size)).ravel()
-        band = self._band(place.reshape(count, size), kept.reshape(count, size))
+        band = self._band(kept.reshape(count, size).T)
         band[place, 0] += np.where(kept, shift, 1.0)
         cholesky, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
         if failed:
@@ -187,18 +187,25 @@ class BandedGram:
 
         return solve if self.outer is None else _downdated(solve, self.outer)
 
-    def _band(self, place: Indices, kept: Mask) -> Array:
-        """Entry (i, j) is the matrix's (i + j, i), with the atoms in the order of `rank`."""
-        size = place.shape[1]
-        reach = int((self.rank[self.second] - self.rank[self.first]).max(initial=0))
-        band = np.zeros((place.size, (reach + 1) * size))
-        upper, lower = np.triu_indices(size)
-        own = self.own[:, upper, lower] * kept[:, upper] * kept[:, lower]
-        band[place[:, upper], lower - upper] = own
-        rows, columns = place[self.first][:, :, None], place[self.second][:, None, :]
-        both_kept = kept[self.first][:, :, None] & kept[self.second][:, None, :]
-        band[rows, columns - rows] = self.shared * both_kept
-        return band
+    def _band(self, kept: Mask) -> Array:
+        """Entry (i, j) is the matrix's (i + j, i), with the atoms in the order of `rank`.
+
+        `kept` (k, n) says which unknowns take part.
+        """
+        size, atoms = len(kept), np.arange(len(self.own))
+        width = (int((self.rank[self.second] - self.rank[self.first]).max(initial=0)) + 1) * size
+        band, rows, columns = np.zeros(kept.size * width), *np.divmod(np.arange(size**2), size)
+        # The atoms run along the last axis: NumPy is slow along short ones.
+        for first, second, blocks, entries in (
+            (atoms, atoms, self.own, rows <= columns),
+            (self.first, self.second, self.shared, slice(None)),
+        ):
+            row, column = rows[entries], columns[entries]
+            starts = size * ((width - 1) * self.rank[first] + self.rank[second])
+            is_kept = kept.take(first, axis=1)[row] & kept.take(second, axis=1)[column]
+            values = blocks.transpose(1, 2, 0)[row, column] * is_kept
+            band[((width - 1) * row + column)[:, None] + starts] = values
+        return band.reshape(-1, width)
 
 
 def _downdated(solve: Solver, outer: Array) -> Solver | None:

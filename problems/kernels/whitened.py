@@ -32,11 +32,12 @@ class Whitened(Wrapper):
 
     def whiten(self, observations: Array) -> Array:
         """Along the last axis."""
-        return self._project(observations * self.weights)
+        is_plain = isinstance(self.weights, float)
+        return self._project(observations if is_plain else observations * self.weights)
 
     def _project(self, vectors: Array) -> Array:
-        projected: Array = vectors - vectors.dot(self.basis).dot(self.basis.T)
-        return projected
+        background: Array = vectors.dot(self.basis).dot(self.basis.T)
+        return np.subtract(vectors, background, out=background)
 
     def pull_back(self, vector: Array, nodes: int = 0) -> Array:
         """The adjoint of `whiten`."""

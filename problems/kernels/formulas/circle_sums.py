@@ -58,17 +58,17 @@ class GridSums:
 
     def over_points(self, weights: Array) -> Any:
         sums = np.zeros(len(self._rates), dtype=complex)
-        for term in self._terms[::-1]:
-            moments = np.bincount(self._nodes, term * weights, self._size)
-            sums = sums * self._rates + fft.rfft(moments)[: len(sums)].conj()
+        moments = [np.bincount(self._nodes, term * weights, self._size) for term in self._terms]
+        for transform in fft.rfft(moments)[::-1, : len(sums)]:
+            sums = sums * self._rates + transform.conj()
         return sums
 
     def over_frequencies(self, spectrum: Any, orders: int) -> Array:
         """The real part, and its first derivatives (n, orders)."""
-        derivatives = np.empty((TAYLOR_TERMS + orders - 1, len(self._nodes)))
+        spectra = np.zeros((TAYLOR_TERMS + orders - 1, self._size // 2 + 1), dtype=complex)
         spectrum = np.append(spectrum[0].real, spectrum[1:] / 2)
-        for row in derivatives:
-            row[:] = fft.irfft(spectrum, self._size, norm="forward")[self._nodes]
-            spectrum = spectrum * self._rates
+        for row in spectra:
+            row[: len(spectrum)], spectrum = spectrum, spectrum * self._rates
+        derivatives = fft.irfft(spectra, self._size, norm="forward").take(self._nodes, axis=1)
         shifted = (derivatives[k : k + TAYLOR_TERMS] * self._size**k for k in range(orders))
         return np.column_stack([(part * self._terms)[::-1].sum(axis=0) for part in shifted])
