@@ -70,7 +70,7 @@ def network() -> Iterator[Figure]:
     yield from _beside_others({NETWORK: 2})
 
 
-def _on_fresh_seeds(suite: str, rivals: list[str], seeds: tuple[int, ...]) -> Timings:
+def _on_fresh_seeds(suite: str, rivals: list[str], seeds: tuple[int, ...], repeats: int) -> Timings:
     known = plan(suite)
     settings = {
         "problems": list(dict.fromkeys(case_of(entry.label) for entry in known.problems)),
@@ -83,7 +83,15 @@ def _on_fresh_seeds(suite: str, rivals: list[str], seeds: tuple[int, ...]) -> Ti
         path.write_text(
             "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
         )
-        results = harness.run(path, jobs=1, out=Path(scratch, "out"), report=False, progress=False)
+        results = harness.run(
+            path,
+            jobs=1,
+            repeats=repeats,
+            repeat_timeouts=False,
+            out=Path(scratch, "out"),
+            report=False,
+            progress=False,
+        )
         return rankings(ExperimentView(results))[-1].timings
 
 
@@ -97,9 +105,9 @@ def _lead(timings: Timings, what: str, target: float) -> Figure:
 
 def lead() -> Iterator[Figure]:
     """Each family of the two suites, on seeds that nothing was tuned on."""
-    suites = {"field": ([RIVAL, *NEXT_RIVALS], SEEDS), "large": ([RIVAL], SEEDS[:1])}
-    for suite, (rivals, seeds) in suites.items():
-        timings = _on_fresh_seeds(suite, rivals, seeds)
+    suites = {"field": ([RIVAL, *NEXT_RIVALS], SEEDS, 3), "large": ([RIVAL], SEEDS[:1], 1)}
+    for suite, settings in suites.items():
+        timings = _on_fresh_seeds(suite, *settings)
         for family in dict.fromkeys(timings.families):
             yield _lead(timings.of_family(family), f"{suite}, {family}", 0.8)
         if suite == "field":

@@ -34,7 +34,7 @@ class FourierForm:
             raise _unsupported(f"at most {MAX_COEFFICIENTS:,} coefficients")
         whole = domain.axes([count, 4][: domain.dimension])
         axes = [axis[:size] for axis, size in zip(whole, (None, 2))]
-        self._count, self._scan = count, kernel.scanner(axes)
+        self._count, self._kernel, self._nodes = count, kernel, mesh(axes)
 
         frequencies = np.arange(count) - count // 2
         gains = self._spectrum(kernel.values(domain.lower[None])[0], frequencies).real
@@ -45,11 +45,11 @@ class FourierForm:
         self.gains: Array = np.maximum(gains[band[0] : band[-1] + 1], 0.0)
         self.moments = self._spectrum(problem.data, self._frequencies)
         self._require_invariance(problem)
-        self._columns = kernel.columns(mesh(axes))
+        self._columns = kernel.columns(self._nodes)
 
     def _spectrum(self, vector: Array, frequencies: NDArray[Any]) -> ComplexArray:
-        dual = self._scan(vector)
-        transform = np.fft.ifft(dual @ [1, 1j] if self._has_phase else dual)
+        dual = self._kernel.exact_adjoint(vector, self._nodes)  # a scan may have five digits
+        transform = np.fft.ifft(dual[::2] + 1j * dual[1::2] if self._has_phase else dual)
         coefficients: ComplexArray = transform[frequencies]
         return coefficients
 

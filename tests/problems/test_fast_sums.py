@@ -1,5 +1,7 @@
 """The quick ways to sums and Gram matrices, against the plain ones."""
 
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import algorithms
 import problems
+from problems.arrays import eigen_of_free, mesh
 from problems.kernels import iterative_gram
 from problems.kernels.columns import DenseColumns
 from problems.kernels.formulas import circle
@@ -120,3 +123,54 @@ def test_dense_spots_reach_the_optimum_of_a_rival():
     own, rival = (algorithms.solve(problem, name) for name in ("auto", "polyatomic[sliding=true]"))
     assert (own.status, own.certificate.kind) == ("solved", "proved")
     assert own.objective == pytest.approx(rival.objective, abs=2 * problem.tolerance)
+
+
+@pytest.mark.parametrize("name", ["signal", "spectrum[seed=0,samples=16]", "mixture[features=50]"])
+@pytest.mark.parametrize("bend", [1.0, 1.001])
+def test_waves_on_even_and_uneven_grids(name, bend):
+    problem = problems.get(name)
+    kernel, domain, vector = problem.kernel, problem.domain, problem.data
+    shares = np.linspace(0, 1, 53) ** bend
+    axes = [low + width * shares for low, width in zip(domain.lower, domain.width)]
+    exact = kernel.jets(mesh(axes)) @ vector
+    assert (np.abs(kernel.grid_jets(vector, axes) - exact) <= 1e-12 * np.abs(exact).max(0)).all()
+    scanned = kernel.scanner(axes)(vector).ravel()
+    assert np.abs(scanned - exact[:, 0]).max() <= 1e-12 * np.abs(exact[:, 0]).max()
+
+
+def test_eigenvalues_leave_out_what_is_held():
+    generator = np.random.default_rng(0)
+    matrices = generator.normal(size=(300, 6, 6))
+    held = generator.random((300, 6)) < generator.random((300, 1))
+    coupled = ~(held[:, :, None] | held[:, None]) | np.eye(6, dtype=bool)
+    matrices = (matrices + matrices.mT) * coupled
+    values, bases = eigen_of_free(matrices, held)
+    np.testing.assert_allclose(bases * values[:, None] @ bases.mT, matrices, atol=1e-13)
+    np.testing.assert_allclose(bases @ bases.mT - np.eye(6), 0, atol=1e-14)
+    assert (np.einsum("nij,ni->nj", bases, held) == np.sort(held)).all()
+
+
+def test_the_pseudo_huber_bregman_term_against_eighty_digits():
+    loss, generator = problems.PseudoHuberLoss(0.3), np.random.default_rng(0)
+    for misfit, change in generator.normal(size=(300, 2)) * 10 ** generator.uniform(
+        -8, 5, (300, 2)
+    ):
+        with localcontext(prec=80):
+            start, step, square = Decimal(misfit), Decimal(change), Decimal(loss.delta) ** 2
+            before, after = ((1 + r * r / square).sqrt() for r in (start, start + step))
+            exact = float(square * (after - before) - start * step / before)
+        found = loss.bregman(np.array([misfit]), np.array([change]), np.zeros(1))
+        assert found == pytest.approx(exact, rel=1e-12, abs=0)
+
+
+def test_a_subclass_of_another_value_does_not_inherit_a_bregman_term():
+    class Doubled(problems.PseudoHuberLoss):
+        def value(self, prediction, data):
+            return 2 * super().value(prediction, data)
+
+        def gradient(self, prediction, data):
+            return 2 * super().gradient(prediction, data)
+
+    arguments = np.random.default_rng(0).normal(size=(3, 9))
+    plain = problems.PseudoHuberLoss(0.3).bregman(*arguments)
+    assert Doubled(0.3).bregman(*arguments) == pytest.approx(2 * plain)

@@ -1,3 +1,4 @@
+import platform
 import subprocess
 import sys
 
@@ -63,3 +64,10 @@ for problem in (round_ones, round_ones, ovals):
     made, held = np.array(printed.split(), dtype=int).reshape(3, 2).T
     assert (np.diff(made) > 100).all()
     assert held.tolist() == [held[0]] * 3
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an older processor")
+def test_lanes_hold_on_a_processor_without_masks():
+    older = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse2"}
+    line = [sys.executable, "-m", "pytest", __file__, "-k", "touch or lapack"]
+    assert "3 passed" in subprocess.check_output(line, env=ENVIRONMENT | older, text=True)

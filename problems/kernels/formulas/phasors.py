@@ -10,10 +10,9 @@ from problems.kernels.formulas.waves import Waves, coarse_and_fine
 from problems.kernels.prover import Prover
 
 
-def _waves_at(nodes: Array, rates: Array, kind: type) -> Array:
-    if not (parts := coarse_and_fine(nodes)):
-        return np.exp(1j * np.outer(nodes, rates)).astype(kind)
-    coarse, fine = (np.exp(1j * np.outer(part, rates)).astype(kind) for part in parts)
+def _waves_at(nodes: Array, rates: Array) -> Array:
+    parts = coarse_and_fine(nodes) or (nodes, np.zeros(1))
+    coarse, fine = (np.exp(1j * np.outer(part, rates)) for part in parts)
     waves: Array = (coarse[:, None] * fine).reshape(-1, len(rates))[: len(nodes)]
     return waves
 
@@ -53,28 +52,26 @@ class Phasors(Waves):
         half = len(self._rates)
         return np.concatenate([-waves[..., half:], waves[..., :half]], axis=-1)
 
-    def _summation(self, axes: Axes, kind: type = np.complex128) -> Callable[[Array], Array]:
+    def _summation(self, axes: Axes) -> Callable[[Array], Array]:
         """From a vector without heights to its sum against the waves at each node."""
-        waves = [_waves_at(nodes, rates, kind) for nodes, rates in zip(axes, self._rates.T)]
+        waves = [_waves_at(nodes, rates) for nodes, rates in zip(axes, self._rates.T)]
         if len(axes) == 1:
-            waves.insert(0, np.ones((1, len(self._rates)), dtype=kind))
+            waves.insert(0, np.ones((1, len(self._rates)), dtype=complex))
         # The real part of a sum of products is a real product of twice the length.
         longest = int(np.argmax([len(wave) for wave in waves])) if len(axes) == 2 else -1
-        real_kind = waves[0].real.dtype
-        last = waves.pop(longest).conj().view(real_kind)
+        last = waves.pop(longest).conj().view(float)
         layers = waves[0] if len(waves) == 2 else np.ones((1, 1))
 
         def summed(vector: Array) -> Array:
-            size = np.abs(vector).max() or 1.0  # single precision has a narrow range
-            real, imaginary = (vector / size).reshape(2, -1)
-            weighted = (layers * (real - 1j * imaginary)).astype(kind, copy=False)
-            sums = size * np.array([(waves[-1] * row).view(real_kind) @ last.T for row in weighted])
+            real, imaginary = np.split(vector, 2)
+            weighted = layers * (real - 1j * imaginary)
+            sums = np.array([(waves[-1] * row).view(float) @ last.T for row in weighted])
             return (sums.mT if longest == 0 else sums).reshape([len(axis) for axis in axes])
 
         return summed
 
     def scanner(self, axes: Axes) -> Scanner:
-        summed = self._summation(axes, np.complex64)
+        summed = self._summation(axes)
         return lambda vector: summed(self.heights * vector)
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:

@@ -1,4 +1,4 @@
-"""Eight numbers at a time, for the compiled loops.
+"""Several numbers at a time, for the compiled loops.
 
 A patch's rows are too short for the compiler's own vectors, which leave most of such a row to
 scalar code. Lanes add, subtract and multiply with each other and with numbers.
@@ -13,11 +13,13 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from problems.arrays import Array
 
-LANES = 8
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+LANES = 8 if "+avx2" in _FEATURES else 4  # more would not fit in the registers
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ("reassoc", "contract")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,14 +47,23 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any, **options: Any)
     return builder.call(function, arguments, **options)
 
 
-def _place(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any, Any]:
-    """The address, its alignment and the mask, from an array, an index and a count."""
-    array = context.make_array(kinds[0])(context, builder, values[0])
+def _access(context: Any, builder: Any, kinds: Any, values: Any, move: Callable[..., Any]) -> None:
+    """Emit `move(address, alignment, mask)`, from an array, an index and a count."""
+    array, count = context.make_array(kinds[0])(context, builder, values[0]), values[2]
     index = cgutils.unpack_tuple(builder, values[1])
     pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
-    ordinals = ir.VectorType(values[2].type, LANES)(list(range(LANES)))
-    mask = builder.icmp_signed("<", ordinals, _spread(builder, values[2]))
-    return builder.bitcast(pointer, _VECTOR.as_pointer()), ir.IntType(32)(8), mask
+    place = builder.bitcast(pointer, _VECTOR.as_pointer()), ir.IntType(32)(8)
+    ordinals = ir.VectorType(count.type, LANES)(list(range(LANES)))
+    mask = builder.icmp_signed("<", ordinals, _spread(builder, count))
+    if "+avx512f" in _FEATURES:
+        move(*place, mask)
+        return
+    # Other processors are slow with a mask, so only a row's last lanes get one.
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (whole, part):
+        with whole:
+            move(*place, mask.type([1] * LANES))
+        with part:
+            move(*place, mask)
 
 
 def _as(result: Any, emit: Callable[..., Any]) -> Callable[[Function], Function]:
@@ -67,13 +78,19 @@ def _as(result: Any, emit: Callable[..., Any]) -> Callable[[Function], Function]
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    place = _place(context, builder, signature.args, values)
-    return _call(builder, f"llvm.masked.load.v{LANES}f64.p0", _VECTOR, *place, _VECTOR(None))
+    name, found = f"llvm.masked.load.v{LANES}f64.p0", cgutils.alloca_once(builder, _VECTOR)
+
+    def move(*place: Any) -> None:
+        builder.store(_call(builder, name, _VECTOR, *place, _VECTOR(None)), found)
+
+    _access(context, builder, signature.args, values, move)
+    return builder.load(found)
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    place = _place(context, builder, signature.args, values)
-    _call(builder, f"llvm.masked.store.v{LANES}f64.p0", ir.VoidType(), values[3], *place)
+    name = f"llvm.masked.store.v{LANES}f64.p0"
+    move = functools.partial(_call, builder, name, ir.VoidType(), values[3])
+    _access(context, builder, signature.args, values, move)
     return context.get_dummy_value()
 
 
