@@ -65,6 +65,13 @@ def eigen_each(matrices: Array) -> tuple[Array, Array]:
     return np.array([middle - radius, middle + radius]).T, bases
 
 
+def largest_eigenvalues(matrices: Array) -> Array:
+    if matrices.shape[1] != 2:
+        return eigen_each(matrices)[0][:, -1]
+    a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    return 0.5 * (a + c + np.hypot(a - c, 2 * b))
+
+
 def eigen_of_free(matrices: Array, held: Mask) -> tuple[Array, Array]:
     """`eigen_each` within the coordinates (n, d) that are not held; each of those follows alone.
 

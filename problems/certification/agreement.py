@@ -13,6 +13,7 @@ VALUE_ERROR, SLOPE_ERROR = 1e-12, 1e-7  # as shares of the sum of the sizes of p
 NOISES = 16
 STEPS = (1e-5, 1e-7)  # in length scales; the second is for where the first holds several kinks
 OFFSET = 10  # steps; on a kink itself, a slope may be that of neither side
+_SLANTS = np.random.default_rng(0).uniform(0.3, 1, 251)  # of the directions along each axis
 
 
 def disagreement(
@@ -28,18 +29,22 @@ def disagreement(
     noise *= NOISES
     noise += 4 * size * float((np.spacing(np.abs(points)) / kernel.length_scale).max())
 
-    own = np.append(values @ residual, kernel.exact_adjoint(residual, points[len(values) :]))
+    own = values @ residual
+    if len(values) < len(points):
+        own = np.append(own, kernel.exact_adjoint(residual, points[len(values) :]))
     errors = np.abs(jets_at(residual, points)[:, 0] - own)
     if (wrong := errors > precision + VALUE_ERROR * size + noise).any():
         return _note("values", points[wrong.argmax()])
 
     inwards = np.copysign(kernel.length_scale, domain.lower + domain.width / 2 - points)
-    directions = inwards * np.random.default_rng(0).uniform(0.3, 1, points.shape)
+    directions = inwards * _SLANTS.take(np.arange(points.size), mode="wrap").reshape(points.shape)
     for step in STEPS:
         nodes = points + (OFFSET + np.arange(-1, 2)[:, None, None]) * step * directions
         nodes = domain.project(nodes.reshape(-1, domain.dimension))
-        behind, here, ahead = np.split(kernel.exact_adjoint(residual, nodes), 3)
-        gradients = jets_at(residual, np.split(nodes, 3)[1])[:, 1 : 1 + domain.dimension]
+        behind, here, ahead = kernel.exact_adjoint(residual, nodes).reshape(3, -1)
+        gradients = jets_at(residual, nodes[len(points) : -len(points)])[
+            :, 1 : 1 + domain.dimension
+        ]
         errors = np.abs(np.vecdot(gradients, directions) - (ahead - behind) / (2 * step))
         unknown = noise + kernel.kinked * np.abs(ahead + behind - 2 * here)
         wrong = errors > SLOPE_ERROR * size + unknown / step

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -84,7 +84,9 @@ def _bound_smooth(
 ) -> Supremum:
     axes, half = first_cells(problem)
     count = math.prod(map(len, axes))
-    slabs = np.array_split(axes[0], min(-(-count // (prover.slab or count)), len(axes[0])))
+    if not prover.slab or count <= prover.slab:
+        return _bound_on(problem, prover, residual, axes, half, precision, floor, enough)
+    slabs = np.array_split(axes[0], min(-(-count // prover.slab), len(axes[0])))
     parts, highest = list[Supremum](), -np.inf
     for slab in slabs:
         level = max(floor, highest)
@@ -102,8 +104,14 @@ def _bound_smooth(
     return replace(top, bound=bound, obstacle=obstacle, cells=cells, seen=seen)
 
 
+@cache
+def _children(parts: int, dimension: int) -> Array:
+    """Their centres, from the parent's and in their own half-widths."""
+    return mesh([np.arange(1.0 - parts, parts, 2)] * dimension)
+
+
 def _require_under(heights: Array, ceilings: Array | float, centres: Array) -> None:
-    if (broken := heights > ceilings).any():
+    if np.count_nonzero(broken := heights > ceilings):
         raise NoProof(
             f"p at {centres[broken.argmax()].tolist()} contradicts the kernel's derivatives "
             "or its third-derivative bound"
@@ -141,7 +149,7 @@ def _bound_on(
         _require_under(heights, ceilings + allowance, centres)
         near = crude >= min(max(floor, best, heights.max()), crude.max())
         bound = max(bound, crude.max(where=~near, initial=-np.inf))
-        centres, jets, remainders = centres[near], jets[near], remainders[near]
+        centres, jets, remainders = (a.compress(near, axis=0) for a in (centres, jets, remainders))
 
         upper, moves, reached = height_models(problem, jets)
         if not np.isfinite(upper + reached).all():
@@ -179,9 +187,9 @@ def _bound_on(
             return Supremum.at(problem, residual, point, max(bound, best), obstacle, cells, seen)
 
         half, shrink = half / parts, shrink / parts
-        offsets = mesh([np.arange(1.0 - parts, parts, 2)] * dimension) * half
+        offsets = _children(parts, dimension) * half
         centres = (centres[undecided, None] + offsets).reshape(-1, dimension)
-        remainders = np.repeat(remainders[undecided] / parts**3, len(offsets))
-        ceilings = np.repeat(upper[undecided], len(offsets))
+        remainders = (remainders[undecided] / parts**3).repeat(len(offsets))
+        ceilings = upper[undecided].repeat(len(offsets))
         jets = prover.jets(residual, centres)
         cells += len(centres)

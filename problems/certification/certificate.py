@@ -131,7 +131,7 @@ def certify(problem: Problem, measure: Measure, tol: float | None = None) -> Cer
         seeds = np.vstack([points[heaviest], _true_points(problem)])
         found = supremum(problem, gaps.residual, seeds, precision, floor=alpha)
         peak = float(problem.height(np.array([found.dual]))[0])
-        bound = float(np.max([found.bound, peak, 0.0, *problem.height(gaps.dual)]))
+        bound = float(np.append([found.bound, peak], problem.height(gaps.dual)).max(initial=0.0))
         gap, rounding = gaps.at_most(bound), gaps.rounding_for(tol)
         if rounding < gaps.rounding and tol < gap < MOSTLY_ROUNDING * gaps.rounding:
             refined = gaps.refined()

@@ -12,13 +12,17 @@ from problems.measure import Measure
 from problems.problem import Problem
 
 PROBED_ENTRIES, PROBED_ATOMS = 2**20, 8
+CACHED_ENTRIES = 2**13
 ROUNDINGS = 2  # that reach each entry of the residual, in machine epsilons
 NOISY = 16  # roundings; a refined residual would only fit the noise of so rough a kernel
 REFINABLE = 32  # tolerances; under a higher floor, no method can tell when to stop
 
 
-def _longest_row(rows: Array) -> float:
-    return math.sqrt(np.vecdot(rows, rows).max())
+def _longest_row(rows: Array, factors: Array) -> float:
+    """Of rows * factors; long ones are taken singly, which bounds the memory."""
+    if len(rows) > 1 and rows.size > CACHED_ENTRIES:
+        return float(np.max([_longest_row(row[None], factors) for row in rows]))
+    return math.sqrt(np.vecdot(scaled := rows * factors, scaled).max())
 
 
 class Gaps:
@@ -78,7 +82,7 @@ class Gaps:
         """How far independent rounding errors move p at the heaviest atoms: all, and K*'s alone."""
         problem, points, weights = self._problem, self._points, self._weights
         count = min(max(PROBED_ENTRIES // problem.kernel.size, 1), PROBED_ATOMS)
-        heaviest = np.argsort(-np.abs(weights))[:count]
+        heaviest = (-np.abs(weights)).argsort()[:count]
         if not len(heaviest):
             return 0.0, 0.0
         # The kernel's own values may be far noisier than rounding, as the sine of a large phase is.
@@ -94,9 +98,9 @@ class Gaps:
         nudged = problem.loss.gradient(self._prediction + share * signs * sizes, problem.data)
         response = np.abs(nudged + self.residual) / share
         shares = np.linalg.norm(weights[noisiest, None] * noise, axis=0) / (sizes + TINY)
-        carried, summed = np.clip(shares, EPSILON, 1.0) * response, EPSILON * np.abs(self.residual)
+        carried, summed = shares.clip(EPSILON, 1.0) * response, EPSILON * np.abs(self.residual)
         terms = (columns, carried + summed), (columns, 2 * summed), (noise, self.residual)
-        whole, own, direct = (ROUNDINGS * _longest_row(rows * factors) for rows, factors in terms)
+        whole, own, direct = (ROUNDINGS * _longest_row(*term) for term in terms)
         whole = max(whole, direct)
         return whole, max(own, direct) if direct <= NOISY * own else whole
 

@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Array, Indices, Mask, eigen_each, jet_scaling, solve_each, split_jets
+from problems.arrays import (
+    Array,
+    Indices,
+    Mask,
+    eigen_each,
+    jet_scaling,
+    largest_eigenvalues,
+    solve_each,
+    split_jets,
+)
 from problems.problem import Problem
 
 MAX_STEPS = 5
@@ -31,12 +40,14 @@ def concave_cells(
     problem: Problem, jets: Array, remainders: Array, is_open: Mask, level: float
 ) -> Indices:
     """Of cells with these scaled jets, the open ones that are worth the attempt."""
-    cells = np.flatnonzero(is_open & (np.abs(jets[:, -1]) > 4 * MARGIN * remainders))
+    cells = (is_open & (np.abs(jets[:, -1]) > 4 * MARGIN * remainders)).nonzero()[0]
     if len(cells) <= (enough := WORTHWHILE * np.count_nonzero(is_open)):
         return cells[:0]
     signed, remainders = jets[cells] * problem.signs(jets[cells, 0])[:, None], remainders[cells]
-    bends, _ = eigen_each(split_jets(signed, problem.domain.dimension)[2])
-    concave = bends[:, -1] < -4 * MARGIN * remainders
+    concave = (
+        largest_eigenvalues(split_jets(signed, problem.domain.dimension)[2])
+        < -4 * MARGIN * remainders
+    )
     if not problem.nonnegative:  # the other sign of p must be out of the question
         concave &= np.abs(signed[:, 1:]).sum(axis=1) + remainders - signed[:, 0] <= level
     return cells[concave] if np.count_nonzero(concave) > enough else cells[:0]
@@ -64,7 +75,7 @@ def bound_summits(
     upper, heights, tops = np.full(count, np.inf), np.full(count, -np.inf), cells.centres.copy()
     going, evaluations = np.arange(count), 0
     for _ in range(MAX_STEPS):
-        points = np.clip(cells.centres[going] + moves * cells.half, domain.lower, domain.upper)
+        points = (cells.centres[going] + moves * cells.half).clip(domain.lower, domain.upper)
         jets = jets_at(points) * (cells.signs[going, None] * jet_scaling(cells.half))
         evaluations += len(going)
         if not np.isfinite(jets).all():
@@ -85,6 +96,6 @@ def bound_summits(
         if not is_open.any():
             break
         hessians = np.where(held[:, :, None] | held[:, None], -np.eye(dimension), hessians)
-        moves = np.clip(moves - solve_each(hessians, gradients), -1, 1)[is_open]
+        moves = (moves - solve_each(hessians, gradients)).clip(-1, 1)[is_open]
         going = going[is_open]
     return Summits(upper, tops, heights, evaluations)

@@ -13,6 +13,7 @@ from problems.problem import Problem
 
 CELLS_PER_LENGTH = 1.5
 SAMPLED_CELLS = 16  # of each level
+_GOLDEN = np.arange(SAMPLED_CELLS) * 0.618034 % 1  # an even stride would keep to one line
 
 
 class NoProof(Exception):
@@ -58,9 +59,7 @@ def declared_supremum(problem: Problem, residual: Array) -> Supremum | None:
 def sample_of(centres: Array) -> Array:
     if len(centres) <= SAMPLED_CELLS:
         return centres
-    golden = np.arange(SAMPLED_CELLS) * 0.618034 % 1  # an even stride would keep to one line
-    sample: Array = centres[(golden * len(centres)).astype(int)]
-    return sample
+    return centres.take((_GOLDEN * len(centres)).astype(int), axis=0)
 
 
 def over_budget(prover: Prover) -> str:

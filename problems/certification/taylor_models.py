@@ -23,7 +23,8 @@ def _model_maxima(jets: Array, dimension: int) -> tuple[Array, Array, Array]:
         concave &= hessians[:, 0, 0] * hessians[:, 1, 1] > hessians[:, 0, 1] ** 2
         if dimension == 3:
             concave[concave] = np.linalg.det(hessians[concave]) < 0
-        moves = np.where(concave[:, None], np.clip(solve_each(hessians, -gradients), -1, 1), moves)
+        vertices = np.minimum(np.maximum(solve_each(hessians, -gradients), -1), 1)
+        moves = np.where(concave[:, None], vertices, moves)
         if dimension == 3:  # clipping leaves the other coordinates of a ridge far from their best
             for axis in (0, 1, 2, 0, 1):
                 tilt = gradients[:, axis] + np.einsum("nj,nj->n", hessians[:, axis], moves)

@@ -54,23 +54,23 @@ class Waves(Kernel):
         return jets
 
     def _along_a_line(self, axes: Axes) -> Callable[[Array], Array] | None:
-        """From coefficients (m,) to their sums with exp(i angles) at even nodes on a line."""
+        """From a vector to its sums with heights * exp(i angles), at even nodes on a line."""
         if len(axes) > 1 or not (parts := coarse_and_fine(axes[0])):
             return None
-        coarse = np.exp(1j * self._angles(parts[0][:, None]))
+        coarse = self.heights * np.exp(1j * self._angles(parts[0][:, None]))
         fine = np.exp(1j * self.frequencies * parts[1])
-        return lambda coefficients: (coarse * coefficients).dot(fine).ravel()[: len(axes[0])]
+        return lambda vector: (coarse * vector).dot(fine).ravel()[: len(axes[0])]
 
     def scanner(self, axes: Axes) -> Scanner:
         if not (summed := self._along_a_line(axes)):
             return super().scanner(axes)
-        return lambda vector: summed(self.heights * vector).imag
+        return lambda vector: summed(vector).imag
 
     def grid_jets(self, vector: Array, axes: Axes) -> Array:
         if not (summed := self._along_a_line(axes)):
             return super().grid_jets(vector, axes)
-        values, slopes, bends = (summed(row * vector) for row in self._factors)
-        return np.column_stack([values.imag, slopes.real, bends.imag])
+        values, slopes, bends = (summed(self.frequencies[:, 0] ** k * vector) for k in range(3))
+        return np.column_stack([values.imag, slopes.real, -bends.imag])
 
     def third_derivative_bound(self, vector: Array, axes: Axes, half_width: Array) -> float:
         return float(np.abs(vector * self.heights) @ (np.abs(self.frequencies) @ half_width) ** 3)
