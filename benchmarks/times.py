@@ -90,6 +90,7 @@ class Large(_Timed):
 
     def track_memory(self, _: str) -> float:
         """What the run allocates. The peak of the process would be mostly its imports."""
+        self._solve()  # the first loads compiled code
         tracemalloc.start()
         self._solve()
         return tracemalloc.get_traced_memory()[1] / 2**20
