@@ -69,8 +69,7 @@ class Domain:
     def distances(self, first: Array, second: Array, unit: Array | float = 1.0) -> Array:
         """All Euclidean distances (n, k), with each axis measured in its `unit`."""
         if not self._wraps and len(first) * len(second) > FEW_PAIRS:
-            scaled = first - self.lower, second - self.lower
-            return np.asarray(cdist(*(points / unit for points in scaled)))
+            return np.asarray(cdist((first - self.lower) / unit, (second - self.lower) / unit))
         difference = self.displacement(first[:, None], second) / unit
         lengths: Array = np.sqrt(np.vecdot(difference, difference))
         return lengths

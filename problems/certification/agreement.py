@@ -42,9 +42,8 @@ def disagreement(
         nodes = points + (OFFSET + np.arange(-1, 2)[:, None, None]) * step * directions
         nodes = domain.project(nodes.reshape(-1, domain.dimension))
         behind, here, ahead = kernel.exact_adjoint(residual, nodes).reshape(3, -1)
-        gradients = jets_at(residual, nodes[len(points) : -len(points)])[
-            :, 1 : 1 + domain.dimension
-        ]
+        middles = nodes[len(points) : -len(points)]
+        gradients = jets_at(residual, middles)[:, 1 : 1 + domain.dimension]
         errors = np.abs(np.vecdot(gradients, directions) - (ahead - behind) / (2 * step))
         unknown = noise + kernel.kinked * np.abs(ahead + behind - 2 * here)
         wrong = errors > SLOPE_ERROR * size + unknown / step

@@ -44,10 +44,8 @@ def concave_cells(
     if len(cells) <= (enough := WORTHWHILE * np.count_nonzero(is_open)):
         return cells[:0]
     signed, remainders = jets[cells] * problem.signs(jets[cells, 0])[:, None], remainders[cells]
-    concave = (
-        largest_eigenvalues(split_jets(signed, problem.domain.dimension)[2])
-        < -4 * MARGIN * remainders
-    )
+    flattest = largest_eigenvalues(split_jets(signed, problem.domain.dimension)[2])
+    concave = flattest < -4 * MARGIN * remainders
     if not problem.nonnegative:  # the other sign of p must be out of the question
         concave &= np.abs(signed[:, 1:]).sum(axis=1) + remainders - signed[:, 0] <= level
     return cells[concave] if np.count_nonzero(concave) > enough else cells[:0]

@@ -17,10 +17,8 @@ APPROACHING_STEPS = 6  # for each axis; on a kink, further Newton steps only zig
 def _steepest_steps(heights: Array, dimension: int) -> Array:
     """From heights at a centre and its stencil: the largest step on each axis, summed."""
     lines = heights[:, 1:].reshape(-1, 4, dimension)
-    inner, outer = (
-        np.abs(lines[:, 1:3] - heights[:, :1, None]),
-        np.abs(lines[:, ::2] - lines[:, 1::2]),
-    )
+    inner = np.abs(lines[:, 1:3] - heights[:, :1, None])
+    outer = np.abs(lines[:, ::2] - lines[:, 1::2])
     steps: Array = np.maximum(inner, outer).max(axis=1).sum(axis=1)
     return steps
 
